@@ -1,0 +1,5 @@
+"""Write a graph algorithm in plain Python and run it at native speed."""
+
+from ipregel.errors import Error
+
+__all__ = ["Error"]

@@ -1,0 +1,33 @@
+"""The arrays behind a `Graph`. They never change, so runs in several threads can share them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipregel.defines import Stored
+from ipregel.graph.ids import IdMap
+
+WEIGHT_TYPES = tuple(map(np.dtype, ("uint8", "int8", "uint16", "int16", "int32", "float32", "float64")))
+
+
+@dataclass(frozen=True, eq=False)
+class Adjacency:
+    """One direction of the arcs, in compressed sparse rows over vertex indices. Each row is sorted by neighbour."""
+
+    offsets: np.ndarray  # uint32 or uint64, one more than there are vertices
+    neighbours: np.ndarray | None  # uint32 or uint64; None where only the counts are stored
+    weights: np.ndarray | None  # one of WEIGHT_TYPES; None where the graph has none or they are not stored
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    ids: IdMap
+    outgoing: Adjacency | None  # None where storage defines name no part of it
+    incoming: Adjacency | None  # shares the arrays of `outgoing` in a symmetric graph
+    stored: Stored  # what the storage defines kept; EVERYTHING without them
+    directed: bool
+    symmetric: bool  # every arc has a reverse of the same weight, whether or not the graph is called directed
+    arc_count: int
+    edge_count: int  # an undirected edge counts once
+    weight_range: tuple[float, float] | None  # the least and the greatest; None in a graph without weights
+    index_type: np.dtype  # of neighbours, `rank_of` and `index_of`

@@ -1,0 +1,41 @@
+"""Builds every Cython module of the package, with OpenMP."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+CHECKED = bool(os.environ.get("IPREGEL_CHECKED"))
+SANITISER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if CHECKED else []
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
+        include_dirs=["ipregel", str(source.parent)],
+        depends=[str(header) for header in source.parent.glob("*.h")],
+        extra_compile_args=["-O3", "-g0", "-fopenmp", "-ffp-contract=off", *SANITISER],
+        extra_link_args=["-fopenmp", *SANITISER],
+    )
+
+
+setup(
+    packages=[*find_packages(include=["ipregel", "ipregel.*"]), "ipregel.apps"],
+    package_dir={"ipregel.apps": "apps"},
+    package_data={"": ["py.typed", "*.pyi", "*.pxd", "*.h", "templates/*"]},
+    include_package_data=False,
+    options={"build_ext": {"parallel": os.cpu_count()}},
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("ipregel").rglob("*.pyx"))],
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "initializedcheck": False,
+        },
+    ),
+)
