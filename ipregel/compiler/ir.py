@@ -1,0 +1,234 @@
+"""The typed form of a program: what inference produces, and what the prover and the lowering read.
+
+Every conversion is explicit, so the operands of an `Op` have the type that it computes in. Comparisons, `min` and `max`
+of tuples, `and`, `or` and loops over sequences are already spelt out in simpler nodes. No function is recursive.
+
+The names of operations:
+
+| Operands | Names |
+| --- | --- |
+| two numbers of the result's type | add sub mul truediv floordiv mod pow bitand bitor bitxor lshift rshift |
+| one number of the result's type | neg abs invert |
+| two numbers of one type, or two texts | eq ne lt le gt ge |
+| a bool | not |
+| a number | convert (as C does: an integer wraps), truncate (float to integer), exact (float to integer, if whole) |
+| floats | math.NAME, as in Python; math.round rounds to even; math.floor and math.ceil give floats |
+| a `Maybe` | present, unwrap |
+| an array, or a `PerVertex` | length, item (with an index), sorted, lookup (with an id) |
+| the vertex | vertex.NAME for each attribute; vertex.set_value, vertex.send, vertex.broadcast, vertex.vote_to_halt |
+| an edge | edge.source, edge.target, edge.weight, edge.send |
+| a total's position, as a constant | total, contribute (with an amount) |
+
+An operation with a `site` can fail there, as Python's would: a division by zero, a bad index, a domain error.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ipregel.model.outline import Outline
+from ipregel.model.types import Type
+
+EFFECTS = frozenset(
+    {"vertex.set_value", "vertex.send", "vertex.broadcast", "vertex.vote_to_halt", "edge.send", "contribute"}
+)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place in the user's source."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+
+@dataclass(frozen=True)
+class Const:
+    value: Any  # a number, a bool, a text or None
+    type: Type
+
+
+@dataclass(frozen=True)
+class Local:
+    name: str  # a variable of the user's has one name for each type that it takes
+    type: Type
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    type: Type
+
+
+@dataclass(frozen=True)
+class Op:
+    name: str
+    operands: tuple["Expr", ...]
+    type: Type
+    site: Site | None = None
+
+
+@dataclass(frozen=True)
+class Select:
+    condition: "Expr"
+    then: "Expr"
+    otherwise: "Expr"
+    type: Type
+
+
+@dataclass(frozen=True)
+class Build:
+    parts: tuple["Expr", ...]
+    type: Type
+
+
+@dataclass(frozen=True)
+class Field:
+    record: "Expr"
+    position: int
+    type: Type
+
+
+@dataclass(frozen=True)
+class Call:
+    function: "Function"
+    arguments: tuple["Expr", ...]
+    type: Type
+
+
+Expr = Const | Local | Parameter | Op | Select | Build | Field | Call
+
+
+@dataclass
+class Assign:
+    target: Local
+    value: Expr
+
+
+@dataclass
+class Do:
+    value: Expr
+
+
+@dataclass
+class If:
+    condition: Expr
+    body: "Block"
+    orelse: "Block"
+
+
+@dataclass
+class While:
+    condition: Expr
+    body: "Block"
+    orelse: "Block"
+
+
+@dataclass
+class ForRange:
+    target: Local
+    start: Expr
+    stop: Expr
+    step: Expr  # never zero
+    body: "Block"
+    orelse: "Block"
+
+
+@dataclass
+class ForEdges:
+    target: Local
+    vertex: Expr
+    side: str  # "out" or "in"
+    site: Site
+    body: "Block"
+    orelse: "Block"
+
+
+@dataclass
+class Jump:
+    keyword: str  # "break" or "continue"
+
+
+@dataclass
+class Return:
+    value: Expr  # of the function's result type; a constant None where it returns nothing
+
+
+@dataclass
+class Raise:
+    site: Site
+    text: str  # a format string, with a field for each detail
+    details: tuple[Expr, ...] = ()
+
+
+Statement = Assign | Do | If | While | ForRange | ForEdges | Jump | Return | Raise
+Block = list[Statement]
+
+
+@dataclass(eq=False)
+class Function:
+    """A function of the user's, for one list of argument types. Every path through it ends in Return or Raise."""
+
+    name: str
+    arguments: tuple[Local, ...]  # without `self`
+    result: Type
+    body: Block
+    site: Site
+
+
+@dataclass(eq=False)
+class TypedProgram:
+    outline: Outline
+    methods: dict[str, Function]  # those that the engine calls, with arguments and results of the declared types
+    parameters: dict[str, Type]  # those that compiled code reads
+    totals: dict[str, Type]
+    constants: dict[str, Any] = field(default_factory=dict)  # module-level arrays, which travel as parameters
+
+
+_NODES = (Const, Local, Parameter, Op, Select, Build, Field, Call, Assign, Do, If, While, ForRange, ForEdges, Jump)
+
+
+def children(node: Expr | Statement) -> Iterator[Expr | Statement]:
+    """The nodes directly within this one. The body of a called function is not among them."""
+    for part in fields(node):
+        value = getattr(node, part.name)
+        for item in value if isinstance(value, tuple | list) else (value,):
+            if isinstance(item, (*_NODES, Return, Raise)):
+                yield item
+
+
+def walk(nodes: "Block | list[Expr]", seen: set[Function] | None = None) -> Iterator[Expr | Statement]:
+    """Every node within these, and within the functions that they call."""
+    seen = set() if seen is None else seen
+    stack: list[Expr | Statement] = [*reversed(nodes)]
+    while stack:
+        node = stack.pop()
+        yield node
+        stack.extend(reversed(list(children(node))))
+        if isinstance(node, Call) and node.function not in seen:
+            seen.add(node.function)
+            stack.extend(reversed(node.function.body))
+
+
+def operations(nodes: "Block | list[Expr]") -> set[str]:
+    """The names of the operations within these nodes."""
+    return {node.name for node in walk(nodes) if isinstance(node, Op)}
+
+
+def reads(function: Function, position: int) -> bool:
+    """Whether a function mentions one of its arguments."""
+    name, stack = function.arguments[position].name, list[Expr | Statement](function.body)
+    while stack:
+        node = stack.pop()
+        if isinstance(node, Local) and node.name == name:
+            return True
+        if isinstance(node, Call):
+            # Passing it on counts only if the callee reads it.
+            pairs = enumerate(node.arguments)
+            stack.extend(given for k, given in pairs if not isinstance(given, Local) or reads(node.function, k))
+        else:
+            stack.extend(children(node))
+    return False

@@ -1,0 +1,124 @@
+"""What a program's class declares: its form, types, direction and totals, checked once for every backend."""
+
+import enum
+import numbers
+import typing
+from dataclasses import dataclass
+from typing import Any
+
+from ipregel.errors import Error, UsageError
+from ipregel.model.programs import Kernel, Message, Program, Value, VertexProgram
+from ipregel.model.types import Type, stored_type
+
+DIRECTIONS = ("out", "in", "both")
+REDUCTIONS = {sum: "sum", min: "min", max: "max"}
+
+
+class Form(enum.Enum):
+    SUPERSTEPS = "a vertex program"
+    FIXPOINT = "a kernel that runs to its fixpoint"
+    ROUNDS = "a kernel with a fixed number of rounds"
+    REDUCE = "a kernel with a fixed number of rounds that reduces the list of its messages"
+
+
+REQUIRED = {
+    Form.SUPERSTEPS: ("compute",),
+    Form.FIXPOINT: ("init_value", "init_message", "combine", "update", "generate"),
+    Form.ROUNDS: ("init_value", "combine", "update", "generate"),
+    Form.REDUCE: ("init_value", "reduce", "update", "generate"),
+}
+
+
+@dataclass(frozen=True)
+class Outline:
+    name: str
+    form: Form
+    value: Type
+    message: Type
+    direction: str
+    totals: dict[str, str]  # "sum", "min" or "max" for each name
+    normalise: bool
+    rounds: int | None
+    tolerance: float | None  # of a kernel that runs to its fixpoint
+
+    @property
+    def in_rounds(self) -> bool:
+        return self.form in (Form.ROUNDS, Form.REDUCE)
+
+
+def outline_of(program: Program[Any, Any]) -> Outline:
+    check_instance(program)
+    name, form = type(program).__name__, _form(program)
+    for method in REQUIRED[form]:
+        if not has_method(program, method):
+            raise Error(f"{name} is {form.value}, so it needs a `{method}` method")
+    if program.direction not in DIRECTIONS:
+        raise Error(f"{name}.direction must be 'out', 'in' or 'both', not {program.direction!r}")
+    for total, reduction in program.totals.items():
+        if not isinstance(total, str) or not callable(reduction) or reduction not in REDUCTIONS:
+            raise Error(f"{name}.totals must map names to sum, min or max, not {total!r} to {reduction!r}")
+    value, message = map(stored_type, _type_arguments(type(program)))
+    return Outline(
+        name,
+        form,
+        value,
+        message,
+        program.direction,
+        {total: REDUCTIONS[reduction] for total, reduction in program.totals.items()},
+        bool(program.normalise),
+        _setting(program, "rounds", numbers.Integral) if form in (Form.ROUNDS, Form.REDUCE) else None,
+        _setting(program, "tolerance", numbers.Real) if form is Form.FIXPOINT else None,
+    )
+
+
+def check_instance(program: object) -> None:
+    if isinstance(program, type) and issubclass(program, Program):
+        raise UsageError(f"a run needs an instance of the program: write {program.__name__}(...), not the class")
+    if not isinstance(program, VertexProgram | Kernel):
+        raise UsageError(f"a program is an ip.VertexProgram or an ip.Kernel, not {type(program).__name__}")
+
+
+def has_method(program: object, name: str) -> bool:
+    return callable(getattr(type(program), name, None))
+
+
+def _form(program: Program[Any, Any]) -> Form:
+    if isinstance(program, VertexProgram):
+        return Form.SUPERSTEPS
+    reduces = has_method(program, "reduce")
+    if getattr(program, "rounds", None) is not None:
+        return Form.REDUCE if reduces else Form.ROUNDS
+    if reduces:
+        raise Error(f"{type(program).__name__} defines `reduce`, which needs a field `rounds`")
+    return Form.FIXPOINT
+
+
+def _setting(program: object, name: str, kind: type) -> Any:
+    value: Any = getattr(program, name, None)
+    if value is not None and not (isinstance(value, kind) and value >= 0):  # type: ignore[operator]
+        noun = "a whole number" if kind is numbers.Integral else "a number"
+        raise UsageError(f"{name} must be {noun}, zero or more, not {value!r}")
+    return value
+
+
+def _type_arguments(cls: type) -> tuple[Any, ...]:
+    arguments = _arguments_for_program(cls)
+    if not arguments or any(isinstance(argument, typing.TypeVar) for argument in arguments):
+        base = "Kernel" if issubclass(cls, Kernel) else "VertexProgram"
+        raise Error(f"{cls.__name__} must name its value and message types, as in ip.{base}[float, float]")
+    return arguments
+
+
+def _arguments_for_program(cls: Any) -> tuple[Any, ...]:
+    """What `cls` passes up to `Program`, through any generic classes between them."""
+    if cls is Program:
+        return (Value, Message)
+    found: tuple[Any, ...] = ()
+    for base in cls.__dict__.get("__orig_bases__", cls.__bases__):
+        origin = typing.get_origin(base) or base
+        if isinstance(origin, type) and issubclass(origin, Program):
+            given = dict(zip(origin.__parameters__, typing.get_args(base), strict=False))  # type: ignore[attr-defined]
+            found = tuple(given.get(argument, argument) for argument in _arguments_for_program(origin))
+            if not any(isinstance(argument, typing.TypeVar) for argument in found):
+                break
+    return found

@@ -1,0 +1,105 @@
+"""What users subclass, and what their methods receive."""
+
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+from ipregel.errors import UsageError
+from ipregel.model.types import VertexId, annotations_of
+
+Value = TypeVar("Value")
+Message = TypeVar("Message")
+
+SETTINGS = ("direction", "normalise", "totals")  # members that describe the program, and so are not parameters
+
+
+class Edge(Protocol):
+    """An edge, as compiled code sees it. For annotations only."""
+
+    source: VertexId
+    target: VertexId
+    weight: float
+
+    def send(self, message: Any) -> None:
+        """Send a message to the edge's other end."""
+
+
+class Vertex(Protocol[Value, Message]):
+    """The vertex being computed. For annotations only."""
+
+    id: VertexId
+    value: Value
+    superstep: int
+    vertex_count: int
+    has_message: bool
+    message: Message
+    out_degree: int
+    in_degree: int
+    out_weight: float
+    out_edges: Iterable[Edge]
+    in_edges: Iterable[Edge]
+
+    def send(self, id: int, message: Message) -> None:
+        """Send a message to any vertex."""
+
+    def broadcast(self, message: Message) -> None:
+        """Send a message along each edge in the program's `direction`."""
+
+    def vote_to_halt(self) -> None:
+        """Sleep until a message arrives."""
+
+    def contribute(self, name: str, amount: float) -> None:
+        """Add to one of the program's `totals`."""
+
+    def total(self, name: str) -> Any:
+        """What the previous superstep contributed; zero where it contributed nothing."""
+
+
+class Program(Generic[Value, Message]):
+    """What every kind of program shares: its annotated fields are parameters, given as keywords."""
+
+    direction: ClassVar[str] = "out"
+    normalise: ClassVar[bool] = False
+    totals: ClassVar[Mapping[str, Callable[..., Any]]] = {}
+
+    def __init__(self, **parameters: Any) -> None:
+        known = parameters_of(type(self))
+        for name, value in parameters.items():
+            if name not in known:
+                others = f"its parameters are {', '.join(known)}" if known else "it has none"
+                raise UsageError(f"{type(self).__name__} has no parameter {name!r}: {others}")
+            setattr(self, name, value)
+
+    def __repr__(self) -> str:
+        given = [f"{name}={getattr(self, name)!r}" for name in parameters_of(type(self)) if hasattr(self, name)]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+class VertexProgram(Program[Value, Message]):
+    """An algorithm in supersteps. Subclass `VertexProgram[value type, message type]` and define two methods:
+
+    - `compute(self, v)` runs on each active vertex in each superstep;
+    - `combine(self, a, b)` merges two messages for one vertex, in any order.
+    """
+
+
+class Kernel(Program[Value, Message]):
+    """An algorithm in parts so small that the engine can prove which schedules are right for it.
+
+    Subclass `Kernel[value type, message type]` and define `init_value(self, v)`, `init_message(self, v)`,
+    `combine(self, a, b)`, `update(self, v, message)` and `generate(self, v, message, edge)`.
+    """
+
+
+def fields_of(cls: type) -> dict[str, Any]:
+    """The annotation of every field. One whose name starts with an underscore is for `setup` to fill."""
+    return {
+        name: annotation
+        for name, annotation in annotations_of(cls).items()
+        if name not in SETTINGS and ClassVar not in (annotation, typing.get_origin(annotation))
+    }
+
+
+def parameters_of(cls: type) -> dict[str, Any]:
+    """The annotation of every field that a caller can set."""
+    return {name: annotation for name, annotation in fields_of(cls).items() if not name.startswith("_")}

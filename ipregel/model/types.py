@@ -1,0 +1,206 @@
+"""The types of values, messages and parameters, and how each is laid out in memory."""
+
+import numbers
+import os
+import types
+import typing
+from dataclasses import dataclass, field
+from typing import Any, Literal, NewType
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.model.pervertex import PerVertex
+
+VertexId = NewType("VertexId", int)
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A number or a bool. A weak one is a plain Python number, which takes the width of what it meets, as in NumPy."""
+
+    name: str  # NumPy's
+    weak: bool = False
+    literals: frozenset[int | float] | None = None  # every value that a weak one can have, where that is known
+    is_id: bool = field(default=False, compare=False)
+
+    @property
+    def kind(self) -> str:
+        """NumPy's letter: b, i, u or f."""
+        return np.dtype(self.name).kind
+
+    def __str__(self) -> str:
+        return {"int64": "int", "float64": "float"}.get(self.name, self.name)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A NamedTuple, or a plain tuple where `cls` is None."""
+
+    fields: tuple["Type", ...]
+    cls: Any = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.cls._fields if self.cls else tuple(f"f{k}" for k in range(len(self.fields)))
+
+    def __str__(self) -> str:
+        return self.cls.__name__ if self.cls else f"tuple[{', '.join(map(str, self.fields))}]"
+
+
+@dataclass(frozen=True)
+class Maybe:
+    """`X | None`."""
+
+    inner: "Type"
+
+    def __str__(self) -> str:
+        return f"{self.inner} | None"
+
+
+@dataclass(frozen=True)
+class Array:
+    """A read-only NumPy array, a row of one, or the list of messages that `reduce` receives."""
+
+    element: "Type"
+    dimensions: int = 1
+
+    def __str__(self) -> str:
+        return f"a {self.dimensions}-dimensional array of {self.element}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """A `PerVertex`."""
+
+    element: "Type"
+
+    def __str__(self) -> str:
+        return f"PerVertex[{self.element}]"
+
+
+@dataclass(frozen=True)
+class Special:
+    """A type without parts or arithmetic."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Type = Scalar | Record | Maybe | Array | Table | Special
+
+BOOL, INT, FLOAT, ID = Scalar("bool"), Scalar("int64"), Scalar("float64"), Scalar("int64", is_id=True)
+WEAK_INT, WEAK_FLOAT = Scalar("int64", weak=True), Scalar("float64", weak=True)
+TEXT = Special("str")  # compiled code can only compare it
+OPAQUE = Special("a Python object")  # compiled code can only ask whether it is None
+NONE, VERTEX, EDGE, PROGRAM = Special("None"), Special("the vertex"), Special("an edge"), Special("the program")
+
+SCALAR_NAMES = ("bool", "float32", "float64", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
+_BUILT_IN: dict[object, Type] = {bool: BOOL, int: INT, float: FLOAT, VertexId: ID}
+
+
+def stored_type(annotation: object) -> Type:
+    """The type of a value or a message."""
+    if isinstance(annotation, type | NewType) and annotation in _BUILT_IN:
+        return _BUILT_IN[annotation]
+    if isinstance(annotation, type) and issubclass(annotation, np.generic) and annotation.__name__ in SCALAR_NAMES:
+        return Scalar(annotation.__name__)
+    if is_named_tuple(annotation):
+        hints, names = annotations_of(annotation), annotation._fields  # type: ignore[attr-defined]
+        if names and all(name in hints for name in names):
+            return Record(tuple(stored_type(hints[name]) for name in names), annotation)
+    if typing.get_origin(annotation) is tuple and typing.get_args(annotation):
+        return Record(tuple(map(stored_type, typing.get_args(annotation))))
+    name = getattr(annotation, "__name__", annotation)
+    raise Error(
+        f"{name} cannot be a value or a message: use float, int, bool, ip.VertexId, a narrow number such as "
+        "ip.float32, or a NamedTuple of these"
+    )
+
+
+def parameter_type(annotation: object, value: object) -> Type:
+    """The type of a field. Its value settles what the annotation leaves open, such as an array's dtype."""
+    origin, arguments = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
+    inner = without_none(annotation)
+    if inner is not annotation:
+        return Maybe(parameter_type(inner, value))
+    if origin is Literal:
+        return parameter_type(type(arguments[0]), value) if len(set(map(type, arguments))) == 1 else OPAQUE
+    if origin is PerVertex:
+        if arguments:
+            return Table(stored_type(arguments[0]))
+        return type_of_value(value) if isinstance(value, PerVertex) else Table(FLOAT)
+    if origin is np.ndarray:
+        return Array(FLOAT) if value is None else type_of_value(np.asarray(value))
+    if origin is str:
+        return TEXT
+    try:
+        return stored_type(annotation)
+    except Error:
+        return OPAQUE if value is None else type_of_value(value)
+
+
+def type_of_value(value: object) -> Type:
+    """The type of a constant, or of a field without an annotation."""
+    if value is None:
+        return NONE
+    if isinstance(value, bool | np.bool_):
+        return BOOL
+    if isinstance(value, np.generic) and value.dtype.name in SCALAR_NAMES:
+        return Scalar(value.dtype.name)
+    if isinstance(value, int | float):
+        return WEAK_INT if isinstance(value, int) else WEAK_FLOAT
+    if isinstance(value, str):
+        return TEXT
+    if isinstance(value, tuple) and value:
+        return Record(tuple(map(type_of_value, value)), type(value) if is_named_tuple(type(value)) else None)
+    if isinstance(value, list) and value and all(isinstance(item, numbers.Real) for item in value):
+        value = np.asarray(value)
+    if isinstance(value, np.ndarray) and value.dtype.name in SCALAR_NAMES and value.ndim:
+        return Array(Scalar(value.dtype.name), value.ndim)
+    if isinstance(value, PerVertex) and value.values.dtype.name in SCALAR_NAMES:
+        element = Scalar(value.values.dtype.name)
+        return Table(Array(element, value.values.ndim - 1) if value.values.ndim > 1 else element)
+    return OPAQUE
+
+
+def without_none(annotation: object) -> object:
+    """The X of `X | None`. Any other annotation comes back as it is."""
+    arguments = typing.get_args(annotation)
+    if typing.get_origin(annotation) in (typing.Union, types.UnionType) and type(None) in arguments:
+        others = [argument for argument in arguments if argument is not type(None)]
+        return others[0] if len(others) == 1 else object
+    return annotation
+
+
+def is_named_tuple(cls: object) -> bool:
+    return isinstance(cls, type) and issubclass(cls, tuple) and hasattr(cls, "_fields")
+
+
+def is_path(annotation: object) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, os.PathLike)
+
+
+def annotations_of(cls: Any) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(cls)
+    except (NameError, AttributeError, TypeError, SyntaxError) as error:
+        raise Error(f"the annotations of {cls.__name__} cannot be resolved: {error}") from None
+
+
+def dtype_of(type_: Type) -> np.dtype:
+    """The layout of a stored type: the same as that of the C struct in generated code."""
+    if isinstance(type_, Record):
+        return np.dtype(list(zip(type_.names, map(dtype_of, type_.fields), strict=True)), align=True)
+    assert isinstance(type_, Scalar)
+    return np.dtype(type_.name)
+
+
+def scalars_of(type_: Type) -> list[tuple[tuple[int, ...], Scalar]]:
+    """The numbers within a stored type, each with the field positions that lead to it."""
+    if isinstance(type_, Record):
+        return [((k, *path), leaf) for k, part in enumerate(type_.fields) for path, leaf in scalars_of(part)]
+    assert isinstance(type_, Scalar)
+    return [((), type_)]
