@@ -31,3 +31,10 @@ class Topology:
     edge_count: int  # an undirected edge counts once
     weight_range: tuple[float, float] | None  # the least and the greatest; None in a graph without weights
     index_type: np.dtype  # of neighbours, `rank_of` and `index_of`
+
+    def arrays(self) -> list[np.ndarray]:
+        """Every array held, a shared one once."""
+        held = [self.ids.codes, self.ids.names, self.ids.rank_of, self.ids.index_of]
+        for side in filter(None, (self.outgoing, self.incoming)):
+            held += [side.offsets, side.neighbours, side.weights]
+        return list({id(array): array for array in held if array is not None}.values())

@@ -1,0 +1,189 @@
+"""From blocks of edges to a `Topology`: count, order, deal into rows, sort, and derive the other direction."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ipregel.defines import EVERYTHING, Stored
+from ipregel.errors import Error, UsageError
+from ipregel.graph import layout
+from ipregel.graph.ids import IdMap
+from ipregel.graph.ranking import UndeclaredVertex, distinct, occurring_ids, rank_blocks
+from ipregel.graph.rows import EdgeBlock, Rows, count_arcs, look_up, offsets_of
+from ipregel.graph.topology import Adjacency, Topology
+from ipregel.graph.weights import narrowest_type, weight_range
+
+__all__ = ["EdgeBlock", "Options", "UndeclaredVertex", "build_from_ids", "build_topology"]
+
+OUT_PARTS = (Stored.OUT_NEIGHBOURS_COUNT, Stored.OUT_NEIGHBOUR_IDS, Stored.OUT_NEIGHBOUR_WEIGHTS)
+IN_PARTS = (Stored.IN_NEIGHBOURS_COUNT, Stored.IN_NEIGHBOUR_IDS, Stored.IN_NEIGHBOUR_WEIGHTS)
+
+
+class Options(NamedTuple):
+    directed: bool
+    simple: bool = False
+    stored: Stored = EVERYTHING
+    id_bits: int | None = None
+    offset_bits: int | None = None
+    threads: int = 1
+    both_ways_listed: bool = False  # an undirected graph's input is its arcs, row by row; only missing ones are added
+
+    def index_type(self, vertices: int) -> np.dtype:
+        return _width(self.id_bits, vertices, "id_bits", "vertices")
+
+    def offset_type(self, arcs: int) -> np.dtype:
+        return _width(self.offset_bits, arcs, "offset_bits", "arcs")
+
+
+def build_from_ids(blocks: list[EdgeBlock], options: Options, declared: np.ndarray | None = None) -> Topology:
+    """Build from blocks of integer ids, emptying the list. The vertices are those declared, or else those named."""
+    codes = occurring_ids(blocks, options.threads) if declared is None else distinct(declared.astype(np.int64))
+    rank_blocks(blocks, codes, options.index_type(len(codes)), options.threads)
+    ids = IdMap.of(codes)
+    del codes
+    return build_topology(ids, blocks, options)
+
+
+def build_topology(ids: IdMap, blocks: list[EdgeBlock], options: Options) -> Topology:
+    """Build from blocks of ranks in file order, emptying the list so that their memory is freed on the way."""
+    index_type, threads = options.index_type(ids.count), options.threads
+    weight_type = _check_blocks(blocks, ids.count)
+    mirror = not options.directed and not options.both_ways_listed
+    ends = 2 * sum(len(block.sources) for block in blocks)
+    degrees = np.zeros(ids.count, np.uint32 if ends < 2**32 else np.uint64)
+    for sources, targets, _ in _slices(list(blocks), index_type, None):
+        count_arcs(sources, targets, mirror, degrees, threads)
+    ids = ordered(ids, layout.degree_order(degrees if mirror else _both_ways(degrees, blocks, options), index_type))
+    rows = Rows.allocate(offsets_of(degrees if ids.rank_of is None else degrees[ids.rank_of]), index_type, weight_type)
+    del degrees
+    placed = (
+        EdgeBlock(look_up(ids.index_of, sources, threads), look_up(ids.index_of, targets, threads), weights)
+        for sources, targets, weights in _slices(blocks, index_type, weight_type)
+    )
+    rows.fill(placed, mirror, threads)
+    return finish(ids, rows, options)
+
+
+def ordered(ids: IdMap, rank_of: np.ndarray | None) -> IdMap:
+    return dataclasses.replace(ids, rank_of=rank_of, index_of=None if rank_of is None else layout.inverse_of(rank_of))
+
+
+def finish(ids: IdMap, rows: Rows, options: Options) -> Topology:
+    """Make a graph of filled rows, which are in file order and belong to it from now on."""
+    threads = options.threads
+    if ids.rank_of is None:
+        ids = ordered(ids, layout.locality_order(rows))
+        if ids.rank_of is not None and ids.index_of is not None:
+            rows.take(rows.renumbered(ids.rank_of, ids.index_of, threads))
+    rows.sort(threads)
+    if options.simple:
+        rows.drop_repeats()
+    symmetric, loops = rows.survey(threads)
+    if not symmetric and not options.directed:
+        _add_reverses(ids, rows, options)
+        symmetric = True
+    if options.simple and rows.weights is not None:
+        rows.weights = rows.weights.astype(narrowest_type([rows.weights]), copy=False)
+    arcs = len(rows.neighbours)
+    rows.offsets = rows.offsets.astype(options.offset_type(arcs), copy=False)
+
+    outgoing = Adjacency(rows.offsets, rows.neighbours, rows.weights)
+    if symmetric:
+        incoming: Adjacency | None = outgoing
+    elif options.stored & (Stored.IN_NEIGHBOUR_IDS | Stored.IN_NEIGHBOUR_WEIGHTS):
+        weights = rows.weights if options.stored & Stored.IN_NEIGHBOUR_WEIGHTS else None
+        reverse = Rows(rows.offsets, rows.neighbours, weights).reverse(threads)
+        incoming = Adjacency(reverse.offsets, reverse.neighbours, reverse.weights)
+    elif options.stored & Stored.IN_NEIGHBOURS_COUNT:
+        incoming = Adjacency(rows.reverse_offsets(threads), None, None)
+    else:
+        incoming = None
+    topology = Topology(
+        ids=ids,
+        outgoing=outgoing,
+        incoming=incoming,
+        stored=EVERYTHING,
+        directed=options.directed,
+        symmetric=symmetric,
+        arc_count=arcs,
+        edge_count=arcs if options.directed else (arcs + loops) // 2,
+        weight_range=weight_range(rows.weights),
+        index_type=rows.neighbours.dtype,
+    )
+    return keep_only(topology, options.stored)
+
+
+def keep_only(topology: Topology, stored: Stored) -> Topology:
+    """Let go of what the storage defines do not name. Neighbours and weights both need the counts."""
+    for count, neighbours, weights in (OUT_PARTS, IN_PARTS):
+        if stored & (neighbours | weights):
+            stored |= count
+    stored &= topology.stored
+
+    def kept(side: Adjacency | None, count: Stored, neighbours: Stored, weights: Stored) -> Adjacency | None:
+        if side is None or count not in stored:
+            return None
+        if neighbours | weights in stored:
+            return side
+        return Adjacency(
+            side.offsets, side.neighbours if neighbours in stored else None, side.weights if weights in stored else None
+        )
+
+    outgoing, incoming = kept(topology.outgoing, *OUT_PARTS), kept(topology.incoming, *IN_PARTS)
+    return dataclasses.replace(topology, outgoing=outgoing, incoming=incoming, stored=stored)
+
+
+def _width(bits: int | None, size: int, option: str, things: str) -> np.dtype:
+    if bits not in (None, 32, 64):
+        raise UsageError(f"{option} must be 32 or 64, not {bits!r}")
+    if bits == 32 and size >= 2**32:
+        raise UsageError(f"{option}=32 is too few for {size:,} {things}")
+    return np.dtype(np.uint64 if bits == 64 or size >= 2**32 else np.uint32)
+
+
+def _check_blocks(blocks: list[EdgeBlock], count: int) -> np.dtype | None:
+    """Native code indexes by these ranks. Returns the type for the weights."""
+    for block in blocks:
+        if any(column is not None and len(column) != len(block.sources) for column in block):
+            raise Error("sources, targets and weights must be equally many")
+        if len(block.sources) and any(ranks.max() >= count or ranks.min() < 0 for ranks in block[:2]):
+            raise Error(f"an edge names a vertex outside the graph's {count:,}")
+    weights = [block.weights for block in blocks if block.weights is not None]
+    if weights and any(block.weights is None and len(block.sources) for block in blocks):
+        raise Error("some edges have a weight and others have none")
+    return narrowest_type(weights) if weights else None
+
+
+def _slices(blocks: list[EdgeBlock], index_type: np.dtype, weight_type: np.dtype | None) -> Iterator[EdgeBlock]:
+    """Empty the list into slices that native code can read."""
+    blocks.reverse()
+    while blocks:
+        for sources, targets, weights in blocks.pop().slices():
+            weights = None if weight_type is None else np.require(weights, weight_type, ["C", "A"])
+            yield EdgeBlock(
+                np.require(sources, index_type, ["C", "A"]), np.require(targets, index_type, ["C", "A"]), weights
+            )
+
+
+def _both_ways(out_degrees: np.ndarray, blocks: list[EdgeBlock], options: Options) -> np.ndarray:
+    """Pushing touches a vertex once per in-edge and pulling once per out-edge, so both count for its place."""
+    degrees = out_degrees.copy()
+    for _, targets, _ in _slices(list(blocks), options.index_type(len(degrees)), None):
+        count_arcs(targets, targets, False, degrees, options.threads)
+    return degrees
+
+
+def _add_reverses(ids: IdMap, rows: Rows, options: Options) -> None:
+    listed = len(rows.neighbours)
+    rows.take(rows.with_reverses(ids.rank_of, options.simple, options.threads))
+    log = logging.getLogger("ipregel")
+    if added := len(rows.neighbours) - listed:
+        alike = "" if rows.weights is None or options.simple else " of the same weight"
+        log.warning(
+            "%d of the %d arcs had no reverse%s; added those to make the graph undirected", added, listed, alike
+        )
+    else:
+        log.warning("some edges have a different weight each way; kept the one that is listed first")
