@@ -1,0 +1,139 @@
+"""Which columns of a table hold an edge's ends and its weight."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ipregel.errors import Error
+
+log = logging.getLogger("ipregel")
+
+SOURCES = ("source", "src", "from")
+TARGETS = ("target", "dst", "to")
+WEIGHTS = ("weight", "cost", "distance", "length")
+
+# Looked for only where the names above are absent.
+OTHER_ENDS = (
+    *((source, target) for source in (*SOURCES, "origin") for target in (*TARGETS, "destination", "dest", "tgt")),
+    ("sources", "targets"),
+    ("start", "end"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("parent", "child"),
+    ("1", "2"),
+    ("a", "b"),
+)
+_VERTEX_WORD = re.compile(r"node|vertex|id$|^id|name$")
+_TIME = re.compile(r"time|date|^(ts|t|unixts|epoch|year|month|day|when)$|(created|updated)(at)?$")
+_ROW_NUMBER = re.compile(r"|unnamed\d*|index|idx|id|edgeid|row|no|indexlevel\d+")
+
+
+class Columns(NamedTuple):
+    """Positions, from 0."""
+
+    source: int
+    target: int
+    weight: int | None
+
+
+def pick_columns(
+    names: Sequence[object], weight: str | bool | None = None, ends: Sequence[str] | None = None
+) -> Columns:
+    """Choose by name, in any letter case and order; where the names are unknown, take the first two with a notice.
+
+    `weight` names the weight's column, or is False for none; `ends` names the source's and the target's. A name that
+    no column has may be a column's number, from 1.
+    """
+    labels = [str(name) for name in names]
+    chosen = find_column(labels, weight) if isinstance(weight, str) else None
+    if ends is not None:
+        source, target = (find_column(labels, name) for name in ends)
+    else:
+        source, target = named_ends(labels) or _first_two(labels, chosen)
+    if source == target:
+        raise Error(f"the column {labels[source]!r} cannot be both the source and the target")
+    if chosen in (source, target):
+        raise Error(f"the column {weight!r} holds vertex ids, so it cannot be the weight too")
+    if weight is None or weight is True:
+        chosen = _named_weight(labels, (source, target))
+    return Columns(source, target, chosen)
+
+
+def named_ends(labels: Sequence[str]) -> tuple[int, int] | None:
+    """The source's and the target's positions, if the names tell them."""
+    keys = [_key(label) for label in labels]
+    source, target = _first_of(keys, SOURCES), _first_of(keys, TARGETS)
+    if source is not None and target is not None:
+        return source, target
+    stems = [_VERTEX_WORD.sub("", key) for key in keys]
+    for first, second in OTHER_ENDS:
+        if first in stems and second in stems:
+            ends = stems.index(first), stems.index(second)
+            if len(first) > 1 or all(keys[end] != stems[end] for end in ends):  # node1 and node2, but not 1 and 2
+                return ends
+    return None
+
+
+def find_column(labels: Sequence[str], name: str) -> int:
+    for spell in (str, lambda text: text.strip().casefold(), _key):
+        spelt = [spell(label) for label in labels]
+        if spell(name) and spell(name) in spelt:
+            return spelt.index(spell(name))
+    if name.isascii() and name.isdigit() and len(name) < 9 and 1 <= int(name) <= len(labels):
+        return int(name) - 1
+    raise Error(f"there is no column {name!r}; the columns are {_listed(labels)}")
+
+
+def is_time(label: str) -> bool:
+    return _TIME.search(_key(label)) is not None
+
+
+def is_row_number(label: str) -> bool:
+    return _ROW_NUMBER.fullmatch(_key(label)) is not None
+
+
+def _key(label: str) -> str:
+    """The name without case, punctuation or a unit in brackets: `Length (km)` is `length`."""
+    return re.sub(r"\s*[(\[].*|[\W_]", "", label[:200].casefold())
+
+
+def _first_of(keys: Sequence[str], wanted: Sequence[str]) -> int | None:
+    for name in wanted:
+        if keys.count(name) > 1:
+            raise Error(f"{keys.count(name)} columns are named {name!r}; rename one, or choose by number")
+        if name in keys:
+            return keys.index(name)
+    return None
+
+
+def _named_weight(labels: Sequence[str], ends: tuple[int, int]) -> int | None:
+    keys = ["" if k in ends else _key(label) for k, label in enumerate(labels)]
+    chosen = _first_of(keys, (*WEIGHTS, "weights"))
+    if chosen is not None and sum(key in WEIGHTS for key in keys) > 1:
+        log.warning(f"the column {labels[chosen]!r} is taken as the weight; --weight (weight=) picks another")
+    return chosen
+
+
+def _first_two(labels: Sequence[str], weight: int | None) -> tuple[int, int]:
+    if len(labels) < 2:
+        raise Error(f"an edge needs two columns, source and target, but the columns are {_listed(labels)}")
+    keys = [_key(label) for label in labels]
+    free = [k for k, label in enumerate(labels) if k != weight and keys[k] not in WEIGHTS and not is_time(label)]
+    while len(free) > 2 and is_row_number(labels[free[0]]) and (keys[free[0]] != "id" or "id" in keys[free[2]]):
+        free.pop(0)
+    source, target = _first_of(keys, SOURCES), _first_of(keys, TARGETS)
+    free = [k for k in free if k not in (source, target)]
+    if len(free) < (source is None) + (target is None):
+        raise Error(f"cannot tell the source and the target among {_listed(labels)}; name them with --columns")
+    source = free.pop(0) if source is None else source
+    target = free.pop(0) if target is None else target
+    log.warning(
+        f"the columns are not named source and target, so edges go from {labels[source]!r} to {labels[target]!r}; "
+        "--columns (columns=) picks others"
+    )
+    return source, target
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(repr(label[:40]) for label in labels[:20]) + (", …" if len(labels) > 20 else "") or "none"
