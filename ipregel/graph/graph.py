@@ -1,6 +1,7 @@
 """The graph that users hold."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -42,9 +43,60 @@ class Graph:
         `simple` keeps the first of each set of parallel edges. `vertices` declares the ids, so that some may have no
         edge. `defines` may name what is stored, and `id_bits` and `offset_bits` force 32 or 64.
         """
-        stored = parse_defines(defines).stored or EVERYTHING
-        options = Options(bool(directed), bool(simple), stored, id_bits, offset_bits, resolve_threads(threads))
+        options = _options(directed, simple, defines, id_bits, offset_bits, threads)
         return cls(build_from_sequences(sources, targets, weights, vertices, options))
+
+    @classmethod
+    def from_frame(
+        cls, frame: Any, *, weight: str | bool | None = None, columns: Sequence[str] | None = None, **options: Any
+    ) -> "Graph":
+        """The graph with an edge per row of a pandas, Polars or Arrow table. Other options are those of `from_edges`.
+
+        Columns go by name, as in a CSV file. `columns` names the source's and the target's, and `weight` the weight's,
+        or is False for none.
+        """
+        from ipregel.graph import libraries
+
+        return cls.from_edges(*libraries.frame_columns(frame, weight, columns), **options)
+
+    @classmethod
+    def from_networkx(cls, graph: Any, *, weight: str | bool | None = "weight", **options: Any) -> "Graph":
+        """A NetworkX graph, isolated nodes and parallel edges included. Other options are those of `from_edges`.
+
+        `weight` names the edges' attribute, or is None for none. An edge that lacks it weighs 1.
+        """
+        from ipregel.graph import libraries
+
+        edges = libraries.networkx_columns(graph, weight)
+        return cls.from_edges(*edges, **{"directed": graph.is_directed(), "vertices": list(graph), **options})
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, *, directed: bool = True, weight: bool = True, **options: Any) -> "Graph":
+        """The graph with an edge from row to column for each stored entry. Other options are those of `from_edges`.
+
+        Ids count from 0. The columns of a matrix that is not square are vertices of their own, after the rows.
+        """
+        from ipregel.graph import libraries
+
+        return cls(libraries.build_from_matrix(matrix, weight, _options(directed, **options)))
+
+    def to_frame(self, library: Literal["pandas", "polars", "arrow"] = "pandas") -> Any:
+        """A table of the edges, with the columns source, target and, if there is one, weight."""
+        from ipregel.graph import libraries
+
+        return libraries.to_frame(self._topology, library)
+
+    def to_networkx(self) -> Any:
+        """A NetworkX graph: a multigraph if there are parallel edges."""
+        from ipregel.graph import libraries
+
+        return libraries.to_networkx(self._topology)
+
+    def to_scipy(self) -> Any:
+        """A `csr_array` of float64 whose rows and columns follow `ids`. Parallel edges stay separate entries."""
+        from ipregel.graph import libraries
+
+        return libraries.to_scipy(self._topology)
 
     @property
     def vertex_count(self) -> int:
@@ -81,3 +133,15 @@ class Graph:
     def __repr__(self) -> str:
         kind = ("directed" if self.directed else "undirected") + (", weighted" if self.weighted else "")
         return f"<Graph: {self.vertex_count:,} vertices, {self.edge_count:,} edges, {kind}>"
+
+
+def _options(
+    directed: bool,
+    simple: bool = False,
+    defines: DefinesLike = (),
+    id_bits: int | None = None,
+    offset_bits: int | None = None,
+    threads: int | None = None,
+) -> Options:
+    stored = parse_defines(defines).stored or EVERYTHING
+    return Options(bool(directed), bool(simple), stored, id_bits, offset_bits, resolve_threads(threads))

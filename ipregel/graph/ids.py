@@ -17,6 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from ipregel.errors import Error
+
 INT64 = np.iinfo(np.int64)
 
 
@@ -84,6 +86,16 @@ class IdMap:
             return np.where((codes >= self.first) & (codes < self.first + self.count), codes - self.first, -1)
         ranks = np.minimum(np.searchsorted(self.codes, codes), self.count - 1)
         return np.where(self.codes[ranks] == codes, ranks, -1)
+
+
+def names_array(ascending: list) -> np.ndarray:
+    """The array for these strings, or integers beyond int64."""
+    if not isinstance(ascending[0], str):
+        return np.array(ascending, np.uint64 if ascending[0] >= 0 and ascending[-1] < 2**64 else object)
+    try:
+        return np.array(ascending, np.dtypes.StringDType())
+    except (UnicodeError, TypeError):
+        raise Error("an id is not valid Unicode: it holds a lone surrogate") from None
 
 
 def _as_text(item: object) -> str | None:

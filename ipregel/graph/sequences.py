@@ -10,7 +10,7 @@ import numpy as np
 
 from ipregel.errors import Error
 from ipregel.graph.build import EdgeBlock, Options, UndeclaredVertex, build_from_ids, build_topology
-from ipregel.graph.ids import INT64, IdMap
+from ipregel.graph.ids import INT64, IdMap, names_array
 from ipregel.graph.topology import Topology
 
 
@@ -133,12 +133,4 @@ def _build_from_names(
     if (ranks < 0).any():
         position, end = np.argwhere(ranks.T < 0)[0].tolist()
         raise UndeclaredVertex(ends[end][position], position)
-    if isinstance(names[0], str):
-        kind: Any = np.dtypes.StringDType()
-    else:
-        kind = np.uint64 if names[0] >= 0 and names[-1] < 2**64 else object
-    try:
-        ids = IdMap.of(np.array(names, kind))
-    except (UnicodeError, TypeError):
-        raise Error("an id is not valid Unicode: it holds a lone surrogate") from None
-    return build_topology(ids, [EdgeBlock(ranks[0], ranks[1], weights)], options)
+    return build_topology(IdMap.of(names_array(names)), [EdgeBlock(ranks[0], ranks[1], weights)], options)

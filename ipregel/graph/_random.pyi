@@ -1,0 +1,6 @@
+from numpy import ndarray
+
+def words(key: int, start: int, drawn: ndarray) -> None: ...
+def kronecker_edges(
+    key: int, start: int, scale: int, a: float, b: float, c: float, sources: ndarray, targets: ndarray, threads: int
+) -> None: ...
