@@ -1,5 +1,6 @@
 from numpy import ndarray
 
+def release_free_memory() -> None: ...
 def deal(
     sources: ndarray,
     targets: ndarray,

@@ -14,9 +14,24 @@ cdef extern from "sort_rows.h" nogil:
     void copy_weight "ipregel::copy_weight"(uint8_t *to, const uint8_t *source, size_t width) noexcept
     bint sort_piece "ipregel::sort_rows"(...) noexcept
 
+cdef extern from *:
+    """
+    #ifdef __GLIBC__
+    #include <malloc.h>
+    #else
+    #define malloc_trim(pad) 0
+    #endif
+    """
+    int malloc_trim(size_t pad)
+
 cdef enum:
     WINDOW = 2048  # edges sifted at a time, so that the picks stay in the first-level cache
     AHEAD = 16  # how many steps a prefetch runs ahead
+
+
+def release_free_memory():
+    """glibc keeps freed blocks for itself, yet maps large arrays afresh, so without this the two add up."""
+    malloc_trim(0)
 
 
 cdef inline size_t width_of(const uint8_t[:, ::1] weights) noexcept:
@@ -95,6 +110,8 @@ def look_up(const index_t[::1] table, const index_t[::1] keys, index_t[::1] foun
     """`found[:] = table[keys]`. The two may be one array."""
     cdef int64_t k
     for k in prange(keys.shape[0], nogil=True, num_threads=threads, schedule="static"):
+        if k + 4 * AHEAD < keys.shape[0]:
+            prefetch(&table[keys[k + 4 * AHEAD]])
         found[k] = table[keys[k]]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ipregel.defines import EVERYTHING, Stored
 from ipregel.errors import Error, UsageError
-from ipregel.graph import layout
+from ipregel.graph import _rows, layout
 from ipregel.graph.ids import IdMap
 from ipregel.graph.ranking import UndeclaredVertex, distinct, occurring_ids, rank_blocks
 from ipregel.graph.rows import EdgeBlock, Rows, count_arcs, look_up, offsets_of
@@ -18,6 +18,7 @@ from ipregel.graph.weights import narrowest_type, weight_range
 
 __all__ = ["EdgeBlock", "Options", "UndeclaredVertex", "build_from_ids", "build_topology"]
 
+LARGE = 1 << 20  # ends of edges from which freed memory is worth handing back
 OUT_PARTS = (Stored.OUT_NEIGHBOURS_COUNT, Stored.OUT_NEIGHBOUR_IDS, Stored.OUT_NEIGHBOUR_WEIGHTS)
 IN_PARTS = (Stored.IN_NEIGHBOURS_COUNT, Stored.IN_NEIGHBOUR_IDS, Stored.IN_NEIGHBOUR_WEIGHTS)
 
@@ -63,7 +64,11 @@ def build_topology(ids: IdMap, blocks: list[EdgeBlock], options: Options) -> Top
         EdgeBlock(look_up(ids.index_of, sources, threads), look_up(ids.index_of, targets, threads), weights)
         for sources, targets, weights in _slices(blocks, index_type, weight_type)
     )
+    if ends > LARGE:
+        _rows.release_free_memory()
     rows.fill(placed, mirror, threads)
+    if ends > LARGE:
+        _rows.release_free_memory()
     return finish(ids, rows, options)
 
 

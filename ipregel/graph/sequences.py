@@ -11,6 +11,7 @@ import numpy as np
 from ipregel.errors import Error
 from ipregel.graph.build import EdgeBlock, Options, UndeclaredVertex, build_from_ids, build_topology
 from ipregel.graph.ids import INT64, IdMap, names_array
+from ipregel.graph.rows import spans
 from ipregel.graph.topology import Topology
 
 
@@ -29,7 +30,7 @@ def build_from_sequences(sources: Any, targets: Any, weights: Any, vertices: Any
         raise Error("ids must be all integers or all strings, but sources, targets and vertices differ in that")
     if all(column.dtype.kind == "u" for column in columns):
         return _build_from_unsigned(ends, weights, declared, options)
-    return _build_from_names([column.tolist() for column in ends], weights, declared, options)
+    return _build_from_names(ends, weights, declared, options)
 
 
 def id_column(values: Any, name: str) -> np.ndarray:
@@ -125,12 +126,22 @@ def _build_from_unsigned(
 
 
 def _build_from_names(
-    ends: list[list], weights: np.ndarray | None, declared: np.ndarray | None, options: Options
+    ends: list[np.ndarray], weights: np.ndarray | None, declared: np.ndarray | None, options: Options
 ) -> Topology:
-    names = sorted({*ends[0], *ends[1]} if declared is None else set(declared.tolist()))
+    """Sets and dicts do the work, a slice at a time so that Ctrl-C acts between."""
+    seen: set = set()
+    for column in ends if declared is None else [declared]:
+        for part in spans(len(column)):
+            seen.update(column[part].tolist())
+    names = sorted(seen)
     table = dict(zip(names, itertools.count()))
-    ranks = np.array([np.fromiter(map(table.get, end, itertools.repeat(-1)), np.int64, len(end)) for end in ends])
-    if (ranks < 0).any():
-        position, end = np.argwhere(ranks.T < 0)[0].tolist()
-        raise UndeclaredVertex(ends[end][position], position)
-    return build_topology(IdMap.of(names_array(names)), [EdgeBlock(ranks[0], ranks[1], weights)], options)
+    blocks = []
+    for part in spans(len(ends[0])):
+        found = (map(table.get, end[part].tolist(), itertools.repeat(-1)) for end in ends)
+        ranks = np.array([np.fromiter(each, np.int64) for each in found])
+        if (ranks < 0).any():
+            edge, end = np.argwhere(ranks.T < 0)[0].tolist()
+            raise UndeclaredVertex(ends[end].item(part.start + edge), part.start + edge)
+        sources, targets = ranks.astype(options.index_type(len(names)))
+        blocks.append(EdgeBlock(sources, targets, None if weights is None else weights[part]))
+    return build_topology(IdMap.of(names_array(names)), blocks, options)
