@@ -18,8 +18,9 @@ The names of operations:
 | the vertex | vertex.NAME for each attribute; vertex.set_value, vertex.send, vertex.broadcast, vertex.vote_to_halt |
 | an edge | edge.source, edge.target, edge.weight, edge.send |
 | a total's position, as a constant | total, contribute (with an amount) |
+| a constant text | fail (ends the run with that text) |
 
-An operation with a `site` can fail there, as Python's would: a division by zero, a bad index, a domain error.
+An operation fails where Python's would: a division by zero, a bad index, a domain error. Its `site` is for the message.
 """
 
 from collections.abc import Iterator
@@ -200,15 +201,15 @@ def children(node: Expr | Statement) -> Iterator[Expr | Statement]:
                 yield item
 
 
-def walk(nodes: "Block | list[Expr]", seen: set[Function] | None = None) -> Iterator[Expr | Statement]:
+def walk(nodes: "Block | list[Expr]", into_calls: bool = True) -> Iterator[Expr | Statement]:
     """Every node within these, and within the functions that they call."""
-    seen = set() if seen is None else seen
+    seen: set[Function] = set()
     stack: list[Expr | Statement] = [*reversed(nodes)]
     while stack:
         node = stack.pop()
         yield node
         stack.extend(reversed(list(children(node))))
-        if isinstance(node, Call) and node.function not in seen:
+        if into_calls and isinstance(node, Call) and node.function not in seen:
             seen.add(node.function)
             stack.extend(reversed(node.function.body))
 

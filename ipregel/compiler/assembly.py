@@ -1,0 +1,199 @@
+"""Pass 5: put the lowered functions and the templates of a variant together into one module's source."""
+
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ipregel.compiler import ir
+from ipregel.compiler.layouts import function, member_paths, parameter_dtype
+from ipregel.compiler.lowering import FaultSite, Lowering
+from ipregel.model.outline import Form
+from ipregel.model.types import BOOL, Array, Record, Type, dtype_of, scalars_of
+
+TEMPLATES = Path(__file__).with_name("templates")
+CHUNKS = {
+    "context": ["publish"],
+    "compute": ["compute"],
+    "push": ["scatter"],
+    "selective": ["start", "level", "relax", "fold", "unfold", "grade"],
+    "linear": ["factor", "spread", "sweep"],
+}
+STEPS = {Form.SUPERSTEPS: "step_vertex", Form.FIXPOINT: "step_fixpoint"}
+DIRECTIVES = "# cython: language_level=3, cdivision=True, boundscheck=False, wraparound=False, auto_pickle=False\n"
+
+
+class Variant(NamedTuple):
+    """Everything but the program that the generated code depends on."""
+
+    lock: str | None  # what guards a mailbox: "swap", "spinlock" or "mutex"; None where nothing is pushed
+    pulls: bool
+    always_listed: bool = False
+    counts_arcs: bool = True  # the number of arcs that a vertex sends along is stored
+    wide_indices: bool = False
+    order: str | None = None  # "least" or "greatest", to add the code for a selective kernel's schedules
+    linear: bool = False  # adds the code that accumulates deltas
+
+
+class Module(NamedTuple):
+    source: str
+    faults: list[FaultSite]
+    parameters: np.dtype  # with a field for each, by name
+    totals: np.dtype
+    output: Type
+    sent: np.dtype
+    held: np.dtype | None
+
+
+@functools.cache
+def template(name: str) -> str:
+    return (TEMPLATES / name).read_text(encoding="utf-8")
+
+
+def assemble(typed: ir.TypedProgram, variant: Variant) -> Module:
+    outline, lowering = typed.outline, Lowering(typed)
+    output = typed.methods["output"].result if "output" in typed.methods else outline.value
+    generate = typed.methods.get("generate")
+    used = ir.operations([statement for method in typed.methods.values() for statement in method.body])
+    in_generate = ir.operations(generate.body) if generate else set()
+    reads_edge = any(name.startswith("edge.") for name in in_generate)
+    reads_message = bool(generate) and ("vertex.message" in in_generate or ir.reads(typed.methods["generate"], 1))
+    holds_back = outline.form is Form.FIXPOINT and (reads_message or outline.tolerance is not None)
+    state = _state(typed, in_generate, reads_message) if generate and (reads_edge or not variant.counts_arcs) else None
+    sent = Record(tuple(state.values())) if state else outline.message
+
+    aliases = {"Value": outline.value, "Message": outline.message, "Output": output, "Sent": sent}
+    if outline.form is Form.REDUCE:
+        aliases["Messages"] = Array(outline.message)
+    switches = {
+        "ALWAYS_LISTED": variant.always_listed,
+        "BOTH_WAYS": outline.direction == "both",
+        "COUNTS_ARCS": variant.counts_arcs,
+        "HOLDS_BACK": holds_back,
+        "LEAST_FIRST": variant.order == "least",
+        "PUSHES": variant.lock is not None,
+        "READS_EDGE": reads_edge,
+        "READS_MESSAGE": reads_message,
+        "READS_WEIGHTS": "edge.weight" in used,
+        "USES_ARENA": "sorted" in used or outline.form is Form.REDUCE,
+    }
+    declarations = [
+        f"ctypedef {'uint64_t' if variant.wide_indices else 'uint32_t'} index_t\n"
+        + "".join(f"ctypedef {lowering.layouts.name(type_)} {alias}\n" for alias, type_ in aliases.items()),
+        _block("cdef enum:", [f"{name} = {int(on)}" for name, on in switches.items()]),
+        _struct("Parameters", lowering, {lowering.parameters[name]: type_ for name, type_ in typed.parameters.items()}),
+        _struct("Totals", lowering, _total_fields(typed)),
+    ]
+    hooks = [*_defaults(typed, lowering), *_totals(typed, lowering), _differs(outline.value), *_state_hooks(state)]
+    names = _templates(typed, variant, state is not None)
+    chunks = [f"{chunk}_chunk" for name in ("context", *names) for chunk in CHUNKS.get(name, [])]
+    parts = [
+        DIRECTIVES + template("runtime.pxi"),
+        *lowering.layouts.structs,
+        *declarations,
+        template("context.pxi"),
+        _block('cdef extern from "arithmetic.h" nogil:', sorted(lowering.externs) or ["pass"]),
+        *lowering.layouts.helpers.values(),
+        "# The user's functions.\n",
+        *lowering.definitions,
+        *hooks,
+        *(template(f"{name}.pxi") for name in names),
+        _block("entries = {", [f'"{name}": <size_t>&{name},' for name in (*chunks, "merge_totals")]) + "}\n",
+    ]
+    return Module(
+        "\n\n".join(parts),
+        lowering.faults,
+        _dtype(typed.parameters),
+        _dtype(_total_fields(typed)),
+        output,
+        dtype_of(sent),
+        dtype_of(Record((outline.message, outline.value, BOOL))) if holds_back else None,
+    )
+
+
+def _templates(typed: ir.TypedProgram, variant: Variant, posts_state: bool) -> list[str]:
+    form = typed.outline.form
+    names = [STEPS.get(form, "step_rounds")]
+    if form is not Form.SUPERSTEPS:
+        names.append("post_state" if posts_state else "post_message")
+    names += [f"deliver_{variant.lock}", "push"] if variant.lock else ["no_push"]
+    names.append("gather_list" if form is Form.REDUCE else "gather" if variant.pulls else "no_pull")
+    return [*names, "compute", *["selective"] * bool(variant.order), *["linear"] * variant.linear]
+
+
+def _block(head: str, lines: list[str]) -> str:
+    return "\n    ".join([head, *lines]) + "\n"
+
+
+def _struct(name: str, lowering: Lowering, members: dict[str, Type]) -> str:
+    lines = [f"{lowering.layouts.name(type_)} {member}" for member, type_ in members.items()]
+    return _block(f"ctypedef struct {name}:", lines or ["uint8_t nothing"])
+
+
+def _dtype(members: dict[str, Type]) -> np.dtype:
+    fields = [(name, parameter_dtype(type_)) for name, type_ in members.items()]
+    return np.dtype(fields or [("nothing", np.uint8)], align=True)
+
+
+def _state(typed: ir.TypedProgram, in_generate: set[str], reads_message: bool) -> dict[str, Type]:
+    """The members of the vertex that `generate` needs. A pull reads them at random, so the fewer the better."""
+    state = {"message": typed.outline.message} if reads_message else {}
+    if "vertex.value" in in_generate:
+        state["value"] = typed.outline.value
+    if "vertex.has_message" in in_generate or not state:
+        state["has_message"] = BOOL
+    return state
+
+
+def _state_hooks(state: dict[str, Type] | None) -> list[str]:
+    if state is None:
+        return []
+    saves = [f"sent.f{k} = v.{member}" for k, member in enumerate(state)]
+    return [
+        function("Sent state_of(Vertex* v)", "cdef Sent sent", *saves, "return sent"),
+        function("void restore(Vertex* v, Sent sent)", *(f"v.{member} = sent.f{k}" for k, member in enumerate(state))),
+    ]
+
+
+def _defaults(typed: ir.TypedProgram, lowering: Lowering) -> list[str]:
+    """Stand-ins for the optional methods that the templates call."""
+    defaults = {
+        "output": function("Output user_output(Context* c, Vertex* v)", "return v.value"),
+        "combine": function("Message user_combine(Context* c, Message a, Message b)", "return a"),  # never reached
+        "init_message": function("Message user_init_message(Context* c, Vertex* v)", "return v.message"),
+    }
+    return [text for name, text in defaults.items() if name not in typed.methods]
+
+
+def _total_fields(typed: ir.TypedProgram) -> dict[str, Type]:
+    members: dict[str, Type] = {}
+    for k, type_ in enumerate(typed.totals.values()):
+        members |= {f"amount{k}": type_, f"seen{k}": BOOL}
+    return members
+
+
+def _totals(typed: ir.TypedProgram, lowering: Lowering) -> list[str]:
+    functions, merges = [], []
+    for k, (name, type_) in enumerate(typed.totals.items()):
+        reduction, amount = typed.outline.totals[name], f"totals.amount{k}"
+        if reduction == "sum":
+            body = [f"{amount} += amount"]
+            merges.append(f"contribute{k}(<Totals*>into, (<const Totals*>part).amount{k})")
+        else:
+            body = [f"if not totals.seen{k} or amount {'<' if reduction == 'min' else '>'} {amount}:"]
+            body += [f"    {amount} = amount", f"totals.seen{k} = True"]
+            merges.append(f"if (<const Totals*>part).seen{k}:")
+            merges.append(f"    contribute{k}(<Totals*>into, (<const Totals*>part).amount{k})")
+        functions.append(function(f"void contribute{k}(Totals* totals, {lowering.layouts.name(type_)} amount)", *body))
+    return [*functions, function("void merge_totals(void* into, const void* part)", *merges or ["pass"])]
+
+
+def _differs(value: Type) -> str:
+    """A float differs by more than the threshold, or by becoming NaN; anything else by any change."""
+    tests = []
+    for path, (_, leaf) in zip(member_paths(value), scalars_of(value), strict=True):
+        a, b = f"a{path}", f"b{path}"
+        beyond = f" and not fabs({a} - {b}) <= threshold and not (isnan({a}) and isnan({b}))"
+        tests.append(f"({a} != {b}{beyond if leaf.kind == 'f' else ''})")
+    return function("bint differs(Value a, Value b, double threshold)", f"return {' or '.join(tests)}")

@@ -1,0 +1,194 @@
+"""Which type results when two meet, and how a value gets from one type to another. The rules are NumPy's."""
+
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import ir
+from ipregel.compiler.source import Refusal
+from ipregel.model.types import (
+    BOOL,
+    FLOAT,
+    INT,
+    NONE,
+    TEXT,
+    WEAK_FLOAT,
+    WEAK_INT,
+    Maybe,
+    Record,
+    Scalar,
+    Type,
+    type_of_value,
+)
+
+
+def constant(value: Any) -> ir.Expr:
+    """A number, a bool, a text, None, or a tuple of these."""
+    type_ = type_of_value(value)
+    if isinstance(type_, Record):
+        assert isinstance(value, tuple)
+        return build([constant(part) for part in value], type_.cls)
+    if isinstance(type_, Scalar):
+        number = {"b": bool, "f": float}.get(type_.kind, int)(value)
+        is_literal = type_.weak and number == number  # NaN would never compare equal
+        return ir.Const(number, Scalar(type_.name, True, frozenset([number])) if is_literal else type_)
+    if type_ in (TEXT, NONE):
+        return ir.Const(value, type_)
+    raise Refusal(f"compiled code cannot use a {type(value).__name__}")
+
+
+def build(parts: list[ir.Expr], cls: type | None = None) -> ir.Expr:
+    for part in parts:
+        if not isinstance(part.type, Scalar | Record) and part.type != TEXT:
+            raise Refusal(f"a tuple holds numbers and tuples, not {part.type}")
+    if not parts:
+        raise Refusal("compiled code has no empty tuple")
+    return ir.Build(tuple(parts), Record(tuple(part.type for part in parts), cls))
+
+
+def fields(record: ir.Expr) -> list[ir.Expr]:
+    assert isinstance(record.type, Record)
+    if isinstance(record, ir.Build):
+        return list(record.parts)
+    return [ir.Field(record, k, type_) for k, type_ in enumerate(record.type.fields)]
+
+
+def repeatable(value: ir.Expr) -> ir.Expr:
+    """Guards each place that evaluates an expression more than once, or not at all."""
+    if ir.operations([value]) & ir.EFFECTS:
+        raise Refusal("this calls a helper that sends or changes the vertex: give that call a line of its own")
+    return value
+
+
+def failure(text: str, type_: Type, site: ir.Site) -> ir.Expr:
+    return ir.Op("fail", (ir.Const(text, TEXT),), type_, site)
+
+
+def concrete(type_: Type) -> Type:
+    """The type as memory holds it."""
+    if isinstance(type_, Record):
+        return Record(tuple(map(concrete, type_.fields)), type_.cls)
+    return Scalar(type_.name) if isinstance(type_, Scalar) else type_
+
+
+def widened(type_: Type) -> Type:
+    """The type without what is known of its values."""
+    if isinstance(type_, Record):
+        return Record(tuple(map(widened, type_.fields)), type_.cls)
+    return Scalar(type_.name, type_.weak) if isinstance(type_, Scalar) else type_
+
+
+def holds(type_: Scalar, value: float) -> bool:
+    """Whether a type has this very number."""
+    if type_.kind == "f":
+        if isinstance(value, int) and abs(value) >= 2**1023:
+            return False
+        return value != value or _converted(value, type_) == value
+    low, high = (0, 1) if type_.kind == "b" else (np.iinfo(type_.name).min, np.iinfo(type_.name).max)
+    return low <= value <= high and value == int(value)
+
+
+def wrap(value: int, type_: Scalar) -> int:
+    limits = np.iinfo(type_.name)
+    return (value - limits.min) % 2**limits.bits + limits.min
+
+
+def promote(a: Scalar, b: Scalar) -> Scalar:
+    """The type that arithmetic on the two computes in."""
+    a, b = (WEAK_INT if type_.kind == "b" else type_ for type_ in (a, b))
+    if a.weak and b.weak:
+        return WEAK_FLOAT if "f" in (a.kind, b.kind) else WEAK_INT
+    if a.weak or b.weak:
+        weak, strong = (a, b) if a.weak else (b, a)
+        return FLOAT if weak.kind == "f" and strong.kind != "f" else Scalar(strong.name)
+    return Scalar(np.result_type(a.name, b.name).name)
+
+
+def unify(a: Type, b: Type) -> Type:
+    """The type of something that is one or the other."""
+    if a == b:
+        return a
+    if isinstance(a, Maybe) or isinstance(b, Maybe):
+        return unify(*(type_.inner if isinstance(type_, Maybe) else type_ for type_ in (a, b)))
+    if isinstance(a, Record) and isinstance(b, Record) and len(a.fields) == len(b.fields):
+        return Record(tuple(map(unify, a.fields, b.fields)), a.cls or b.cls)
+    if not (isinstance(a, Scalar) and isinstance(b, Scalar)):
+        raise Refusal(f"this may be {a} or {b}, and compiled code needs one type")
+    if a.weak and b.weak:
+        return Scalar(promote(a, b).name, True, a.literals | b.literals if a.literals and b.literals else None)
+    result = promote(a, b)
+    weak = a if a.weak else b if b.weak else None
+    if weak and not (weak.literals and all(holds(result, value) for value in weak.literals)):
+        return FLOAT if result.kind == "f" else result if result.name == "uint64" else INT
+    return result
+
+
+def number(value: ir.Expr, site: ir.Site) -> tuple[ir.Expr, Scalar]:
+    """An operand of arithmetic, and its type."""
+    value = unwrap(value, site)
+    if not isinstance(value.type, Scalar):
+        raise Refusal(f"a number is needed here, not {value.type}")
+    return value, value.type
+
+
+def integer(value: ir.Expr, site: ir.Site) -> ir.Expr:
+    """An index, an id or a bound of a range."""
+    value, type_ = number(value, site)
+    if type_.kind == "f":
+        raise Refusal("an integer is needed here, not a float: use `//` or `int()`")
+    return convert(value, INT, site)
+
+
+def unwrap(value: ir.Expr, site: ir.Site) -> ir.Expr:
+    return ir.Op("unwrap", (value,), value.type.inner, site) if isinstance(value.type, Maybe) else value
+
+
+def truth(value: ir.Expr, site: ir.Site) -> ir.Expr:
+    if value.type == BOOL:
+        return value
+    if isinstance(value, ir.Const):
+        return ir.Const(bool(value.value), BOOL)
+    if isinstance(value.type, Maybe):
+        present = ir.Op("present", (value,), BOOL)
+        if not isinstance(value.type.inner, Scalar) and value.type.inner != TEXT:
+            return present
+        return ir.Select(present, truth(unwrap(value, site), site), ir.Const(False, BOOL), BOOL)
+    if isinstance(value.type, Scalar) or value.type == TEXT:
+        empty = ir.Const("", TEXT) if value.type == TEXT else convert(constant(0), value.type, site)
+        return ir.Op("ne", (value, empty), BOOL)
+    raise Refusal(f"{value.type} cannot be a condition")
+
+
+def convert(value: ir.Expr, target: Type, site: ir.Site) -> ir.Expr:
+    """An implicit conversion. Integers wrap; a float becomes an integer only if that loses nothing."""
+    source = value.type
+    if concrete(source) == concrete(target):
+        return value
+    if isinstance(source, Maybe):
+        return convert(unwrap(value, site), target, site)
+    if isinstance(source, Record) and isinstance(target, Record) and len(source.fields) == len(target.fields):
+        parts = fields(value if isinstance(value, ir.Build) else repeatable(value))
+        converted = (convert(part, type_, site) for part, type_ in zip(parts, target.fields, strict=True))
+        return ir.Build(tuple(converted), target)
+    if not (isinstance(source, Scalar) and isinstance(target, Scalar)):
+        raise Refusal(f"{target} is needed here, not {source}")
+    if target.kind == "b":
+        return truth(value, site)
+    if source.kind == "f" and target.kind != "f":
+        if isinstance(value, ir.Const) and not holds(target, value.value):
+            raise Refusal(f"{target} is needed here, and cannot hold {value.value}")
+        if not isinstance(value, ir.Const):
+            return ir.Op("exact", (value,), target, site)
+    if isinstance(value, ir.Const):
+        return ir.Const(_converted(value.value, target), target)
+    return ir.Op("convert", (value,), target)
+
+
+def _converted(value: float, target: Scalar) -> float:
+    if target.kind != "f":
+        return wrap(int(value), target)
+    try:
+        with np.errstate(over="ignore"):
+            return float(np.dtype(target.name).type(value))
+    except OverflowError:
+        raise Refusal("this integer is too large for a float") from None

@@ -1,0 +1,322 @@
+"""Pass 3, for expressions: give each its type."""
+
+import ast
+import contextlib
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import FunctionType, MethodType, ModuleType
+from typing import Any, Protocol
+
+from ipregel.compiler import intrinsics, ir, library, operators
+from ipregel.compiler.conversions import (
+    build,
+    constant,
+    convert,
+    failure,
+    fields,
+    integer,
+    repeatable,
+    truth,
+    unwrap,
+)
+from ipregel.compiler.source import Refusal, Source, located
+from ipregel.compiler.variables import Variables
+from ipregel.model.outline import Outline
+from ipregel.model.types import (
+    EDGE,
+    NONE,
+    PROGRAM,
+    TEXT,
+    VERTEX,
+    Array,
+    Maybe,
+    Record,
+    Scalar,
+    Table,
+    is_named_tuple,
+    stored_type,
+    type_of_value,
+)
+
+SELF = ir.Const(None, PROGRAM)
+UNARY = {ast.UAdd: "pos", ast.USub: "neg", ast.Invert: "invert"}
+
+
+class Unit(Protocol):
+    """What the typing of one function needs from the whole program."""
+
+    program: Any
+    outline: Outline
+
+    def call(self, function: FunctionType, arguments: list[ir.Expr], site: ir.Site) -> ir.Expr: ...
+    def parameter(self, name: str) -> ir.Expr: ...
+    def shared_array(self, value: object) -> ir.Expr: ...
+    def total(self, name: str) -> ir.Expr: ...
+    def contribute(self, name: str, amount: ir.Expr, site: ir.Site) -> ir.Expr: ...
+
+
+@dataclass(frozen=True)
+class Static:
+    """A module, a class or a function: known while compiling, and absent at run time."""
+
+    value: Any
+    receiver: ir.Expr | None = None  # of a bound method
+
+
+class Expressions:
+    def __init__(self, unit: Unit, source: Source, caller: ir.Site | None) -> None:
+        self.unit, self.source, self.variables = unit, source, Variables()
+        self.caller = caller  # stands for every line of a library function
+
+    def site(self, node: ast.stmt | ast.expr) -> ir.Site:
+        return self.caller or self.source.site(node)
+
+    @contextlib.contextmanager
+    def at(self, node: ast.stmt | ast.expr) -> Iterator[ir.Site]:
+        try:
+            yield self.site(node)
+        except Refusal as refusal:
+            raise located(self.site(node), refusal) from None
+
+    def expression(self, node: ast.expr) -> ir.Expr:
+        result = self.operand(node)
+        with self.at(node):
+            if isinstance(result, Static):
+                raise Refusal(f"`{ast.unparse(node)}` is not a value that compiled code can use")
+            _check_order(result)
+        return result
+
+    def condition(self, node: ast.expr) -> ir.Expr:
+        """An expression of which only the truth matters, so the operands of `and` and `or` may differ in type."""
+        with self.at(node) as site:
+            if isinstance(node, ast.BoolOp):
+                return self._chain(node, site, self.condition)
+            return truth(self.expression(node), site)
+
+    def operand(self, node: ast.expr) -> ir.Expr | Static:
+        with self.at(node) as site:
+            match node:
+                case ast.Constant(value):
+                    return constant(value)
+                case ast.Name(name) if self.source.is_local(name):
+                    return self.variables.read(name, site)
+                case ast.Name(name):
+                    return self._known(self.source.resolve(name))
+                case ast.Attribute(owner, name):
+                    return self._attribute(self.operand(owner), name, site)
+                case ast.Tuple(items):
+                    return build([self.expression(item) for item in items])
+                case ast.BinOp(left, kind, right):
+                    return operators.binary(type(kind), self.expression(left), self.expression(right), site)
+                case ast.UnaryOp(ast.Not(), value):
+                    return operators.negation(self.condition(value))
+                case ast.UnaryOp(kind, value):
+                    return operators.unary(UNARY[type(kind)], self.expression(value), site)
+                case ast.BoolOp():
+                    return self._chain(node, site, self.expression)
+                case ast.Compare():
+                    return self._comparison(node, site)
+                case ast.IfExp(test, then, otherwise):
+                    condition = self.condition(test)
+                    if isinstance(condition, ir.Const):
+                        return self.expression(then if condition.value else otherwise)
+                    return operators.choose(condition, self.expression(then), self.expression(otherwise), site)
+                case ast.Subscript(sequence, index):
+                    return self._subscript(self.expression(sequence), index, site)
+                case ast.Call():
+                    return self._call(node, site)
+            noun = {ast.List: "a list", ast.Set: "a set", ast.JoinedStr: "an f-string"}.get(type(node), "this")
+            raise Refusal(f"{noun} is outside the compiled subset")
+
+    def sequence(self, node: ast.expr) -> ir.Expr:
+        """What follows `in`. A list or a set that is written out there is as good as a tuple."""
+        if isinstance(node, ast.List | ast.Set):
+            return build([self.expression(item) for item in node.elts])
+        return unwrap(self.expression(node), self.site(node))
+
+    def item(self, sequence: ir.Expr, index: ir.Expr, site: ir.Site) -> ir.Expr:
+        sequence, index = unwrap(sequence, site), integer(index, site)
+        match sequence.type:
+            case Table(element):
+                return ir.Op("lookup", (sequence, index), element)
+            case Array(element, dimensions):
+                return ir.Op(
+                    "item", (sequence, index), Array(element, dimensions - 1) if dimensions > 1 else element, site
+                )
+            case Record():
+                parts = fields(repeatable(sequence))
+                if isinstance(index, ir.Const) and -len(parts) <= index.value < len(parts):
+                    return parts[index.value]
+                result = failure("tuple index out of range", parts[0].type, site)
+                for k, part in enumerate(parts):
+                    positions = constant((k, k - len(parts)))
+                    result = operators.choose(operators.compare(ast.In, index, positions, site), part, result, site)
+                return result
+        raise Refusal(f"{sequence.type} cannot be indexed")
+
+    def _known(self, value: object) -> ir.Expr | Static:
+        if callable(value) or isinstance(value, ModuleType):
+            return Static(value)
+        if isinstance(type_of_value(value), Array | Table):
+            return self.unit.shared_array(value)
+        return constant(value)
+
+    def _chain(self, node: ast.BoolOp, site: ir.Site, typed: Any) -> ir.Expr:
+        is_and, operands = isinstance(node.op, ast.And), []
+        for value in node.values:
+            operands.append(last := typed(value))
+            if isinstance(last, ir.Const) and bool(last.value) != is_and:
+                break  # the rest never runs, and need not make sense: `self.limit is None or x < self.limit`
+        result: ir.Expr = operands.pop()
+        for operand in reversed(operands):
+            result = operators.boolean(is_and, operand, result, site)
+        return result
+
+    def _comparison(self, node: ast.Compare, site: ir.Site) -> ir.Expr:
+        left, result = self.expression(node.left), None
+        for kind, comparator in zip(node.ops, node.comparators, strict=True):
+            is_membership = isinstance(kind, ast.In | ast.NotIn)
+            right = self.sequence(comparator) if is_membership else self.expression(comparator)
+            if is_membership and isinstance(right.type, Array):
+                link = self.unit.call(library.contains, [right, left], site)  # type: ignore[arg-type]
+                link = link if isinstance(kind, ast.In) else operators.negation(link)
+            else:
+                link = operators.compare(type(kind), repeatable(left) if result else left, right, site)
+            left, result = right, operators.boolean(True, result, link, site) if result else link
+        assert result
+        return result
+
+    def _subscript(self, sequence: ir.Expr, index: ast.expr, site: ir.Site) -> ir.Expr:
+        if isinstance(index, ast.Slice):
+            bounds = [
+                self.expression(part) if part else constant(None) for part in (index.lower, index.upper, index.step)
+            ]
+            if not (isinstance(sequence.type, Record) and all(isinstance(bound, ir.Const) for bound in bounds)):
+                raise Refusal("only a tuple can be sliced, and only by constants")
+            return build(fields(repeatable(sequence))[slice(*(bound.value for bound in bounds))])  # type: ignore[union-attr]
+        for part in index.elts if isinstance(index, ast.Tuple) else [index]:
+            sequence = self.item(sequence, self.expression(part), site)
+        return sequence
+
+    def _attribute(self, owner: ir.Expr | Static, name: str, site: ir.Site) -> ir.Expr | Static:
+        if isinstance(owner, Static):
+            if isinstance(owner.value, super):
+                return self._member(owner.value, SELF, name, site) or self._known(_get(owner.value, name))
+            return self._known(_get(owner.value, name))
+        if isinstance(owner.type, Maybe):
+            owner = unwrap(owner, site)
+        outline, type_ = self.unit.outline, owner.type
+        if type_ == PROGRAM:
+            return self._member(self.unit.program, owner, name, site) or self.unit.parameter(name)
+        if type_ == VERTEX:
+            attributes = {**intrinsics.VERTEX_ATTRIBUTES, "value": outline.value, "message": outline.message}
+            if name in attributes:
+                return ir.Op(f"vertex.{name}", (owner,), attributes[name], site)
+            if name in ("out_edges", "in_edges"):
+                raise Refusal(f"`{name}` can only be looped over, with `for`; its length is `{name[:-5]}degree`")
+        if type_ == EDGE and name in intrinsics.EDGE_ATTRIBUTES:
+            return ir.Op(f"edge.{name}", (owner,), intrinsics.EDGE_ATTRIBUTES[name], site)
+        if (type_ == VERTEX and name in intrinsics.VERTEX_METHODS) or (type_ == EDGE and name == "send"):
+            return Static(name, owner)
+        if isinstance(type_, Scalar) and type_.kind != "f" and name in intrinsics.INTEGER_METHODS:
+            return Static(intrinsics.INTEGER_METHODS[name], owner)
+        if isinstance(type_, Record) and type_.cls:
+            if name in type_.names:
+                return fields(repeatable(owner) if isinstance(owner, ir.Build) else owner)[type_.names.index(name)]
+            if name == "_replace":
+                return Static(name, owner)
+            if member := self._member(type_.cls._make(type_.fields), owner, name, site):
+                return member
+        raise Refusal(f"{type_} has no attribute `{name}` in compiled code")
+
+    def _member(self, instance: Any, receiver: ir.Expr, name: str, site: ir.Site) -> ir.Expr | Static | None:
+        """A method or a property of the program or of a NamedTuple."""
+        if not isinstance(instance, super):
+            declared = inspect.getattr_static(instance, name, None)
+            if isinstance(declared, property) and isinstance(declared.fget, FunctionType):
+                return self.unit.call(declared.fget, [receiver], site)
+        found = getattr(instance, name, None)
+        if isinstance(found, MethodType) and found.__self__ in (instance, self.unit.program, type(instance)):
+            return Static(found.__func__, receiver)
+        return Static(found) if callable(found) else None
+
+    def _call(self, node: ast.Call, site: ir.Site) -> ir.Expr | Static:
+        callee = self.operand(node.func)
+        if not isinstance(callee, Static):
+            raise Refusal(f"`{ast.unparse(node.func)}` is {callee.type}, which cannot be called")
+        function = callee.value
+        if function is super:
+            owner = self.operand(node.args[0]) if node.args else Static(self.source.resolve("__class__"))
+            return Static(super(owner.value, self.unit.program))  # type: ignore[union-attr]
+        if any(keyword.arg is None for keyword in node.keywords):
+            raise Refusal("unpacking with `**` is outside the compiled subset")
+        listed = self.sequence if function in (min, max, sum, len) and len(node.args) == 1 else self.expression
+        arguments = [listed(argument) for argument in node.args]
+        keywords = {str(keyword.arg): self.expression(keyword.value) for keyword in node.keywords}
+        if isinstance(function, str):
+            assert callee.receiver
+            return self._built_in_method(callee.receiver, function, arguments, keywords, site)
+        if is_named_tuple(function):
+            return self._record(function, self._bind(function, arguments, keywords), site)
+        if function in intrinsics.IN_LIBRARY:
+            function = intrinsics.IN_LIBRARY[function]
+        if isinstance(function, FunctionType):
+            receiver = [callee.receiver] if callee.receiver else []
+            return self.unit.call(function, self._bind(function, receiver + arguments, keywords), site)
+        if function is float and len(arguments) == 1 and isinstance(arguments[0], ir.Const):
+            with contextlib.suppress(ValueError, TypeError, OverflowError):
+                return constant(float(arguments[0].value))  # float("inf")
+        result = intrinsics.call_built_in(function, arguments, site, lambda f, given: self.unit.call(f, given, site))
+        if keywords:
+            raise Refusal(f"`{ast.unparse(node.func)}` takes no keyword arguments in compiled code")
+        return result
+
+    def _bind(self, function: Any, arguments: list[ir.Expr], keywords: dict[str, ir.Expr]) -> list[ir.Expr]:
+        """The arguments in the order of the signature, with its defaults."""
+        signature = inspect.signature(function, follow_wrapped=False)
+        try:
+            given = signature.bind(*arguments, **keywords).arguments
+        except TypeError as error:
+            raise Refusal(f"wrong call of `{function.__name__}`: {error}") from None
+        if any(slot.kind in (slot.VAR_POSITIONAL, slot.VAR_KEYWORD) for slot in signature.parameters.values()):
+            raise Refusal(f"compiled code cannot call `{function.__name__}`, which has `*` or `**` arguments")
+        return [given[name] if name in given else constant(slot.default) for name, slot in signature.parameters.items()]
+
+    def _record(self, cls: type, parts: list[ir.Expr], site: ir.Site) -> ir.Expr:
+        record = build(parts, cls)
+        return convert(record, stored_type(cls), site) if getattr(cls, "__annotations__", None) else record
+
+    def _built_in_method(
+        self, receiver: ir.Expr, name: str, arguments: list[ir.Expr], keywords: dict[str, ir.Expr], site: ir.Site
+    ) -> ir.Expr:
+        if isinstance(receiver.type, Record):
+            current = dict(zip(receiver.type.names, fields(repeatable(receiver)), strict=True))
+            return self._record(receiver.type.cls, self._bind(receiver.type.cls, arguments, current | keywords), site)
+        if keywords:
+            raise Refusal(f"`{name}` takes no keyword arguments in compiled code")
+        intrinsics.expect(name, arguments, 1 if receiver.type == EDGE else intrinsics.VERTEX_METHODS[name])
+        if name in ("total", "contribute"):
+            if not (isinstance(arguments[0], ir.Const) and arguments[0].type == TEXT):
+                raise Refusal("the name of a total must be a constant text")
+            total = arguments[0].value
+            return self.unit.total(total) if name == "total" else self.unit.contribute(total, arguments[1], site)
+        operands = [integer(address, site) for address in arguments[:-1]]
+        operands += [convert(message, self.unit.outline.message, site) for message in arguments[-1:]]
+        return ir.Op(f"{'edge' if receiver.type == EDGE else 'vertex'}.{name}", (receiver, *operands), NONE, site)
+
+
+def _get(owner: object, name: str) -> object:
+    try:
+        return getattr(owner, name)
+    except AttributeError as error:
+        raise Refusal(str(error)) from None
+
+
+def _check_order(value: ir.Expr) -> None:
+    """C does not say which operand runs first, so none may write the value that another reads."""
+    parts: list[Any] = list(ir.children(value))
+    if len(parts) > 1 and not isinstance(value, ir.Select) and any(isinstance(part, ir.Call) for part in parts):
+        used = [ir.operations([part]) & {"vertex.value", "vertex.set_value"} for part in parts]
+        if sum(map(bool, used)) > 1 and any("vertex.set_value" in names for names in used):
+            raise Refusal("this reads `v.value` and calls a helper that changes it: give that call a line of its own")

@@ -1,0 +1,185 @@
+"""From a program to its typed form: reads, checks and types each method that the engine calls."""
+
+import inspect
+from types import FunctionType
+from typing import Any
+
+from ipregel.compiler import ir, library
+from ipregel.compiler.conversions import concrete, constant, convert, number, widened
+from ipregel.compiler.source import Refusal, located, read_source
+from ipregel.compiler.statements import Statements
+from ipregel.compiler.subset import check_subset
+from ipregel.compiler.variables import WEIGHTLESS
+from ipregel.errors import Error
+from ipregel.model.outline import Form, Outline, has_method, outline_of
+from ipregel.model.programs import Program, fields_of
+from ipregel.model.types import (
+    BOOL,
+    EDGE,
+    FLOAT,
+    INT,
+    NONE,
+    OPAQUE,
+    PROGRAM,
+    VERTEX,
+    Array,
+    Record,
+    Scalar,
+    Type,
+    annotations_of,
+    parameter_type,
+    stored_type,
+    type_of_value,
+)
+
+SENDS = {"vertex.send", "vertex.broadcast", "edge.send"}
+
+
+def analyse(program: Program[Any, Any]) -> ir.TypedProgram:
+    outline = outline_of(program)
+    totals: dict[str, Type] = dict.fromkeys(outline.totals, INT)
+    while True:  # a total is an integer until something contributes a float
+        unit = _Unit(program, outline, dict(totals))
+        methods = {name: unit.method(name, *signature) for name, signature in _signatures(program, outline).items()}
+        if unit.totals == totals:
+            break
+        totals = unit.totals
+    for name, method in methods.items():
+        _check_rights(name, method, outline, "combine" in methods)
+    return ir.TypedProgram(outline, methods, unit.parameters, totals, unit.constants)
+
+
+def _signatures(program: object, outline: Outline) -> dict[str, tuple[list[Type], Type | None]]:
+    """The argument and result types of each method that the program has and its form uses."""
+    value, message = outline.value, outline.message
+    known: dict[str, tuple[list[Type], Type | None]] = {"output": ([VERTEX], None)}
+    if outline.form is Form.REDUCE:
+        known["reduce"] = [Array(message)], message
+    else:
+        known["combine"] = known["retract"] = [message, message], message
+    if outline.form is Form.SUPERSTEPS:
+        known["compute"] = [VERTEX], NONE
+    else:
+        known["init_value"], known["init_message"] = ([VERTEX], value), ([VERTEX], message)
+        known["update"], known["generate"] = ([VERTEX, message], value), ([VERTEX, message, EDGE], message)
+        known["same"] = [value, value], BOOL
+    return {name: signature for name, signature in known.items() if has_method(program, name)}
+
+
+def _check_rights(name: str, method: ir.Function, outline: Outline, can_combine: bool) -> None:
+    """Refuse the operations that a method may not use."""
+    is_kernel = outline.form is not Form.SUPERSTEPS
+    for node in ir.walk(method.body):
+        operation = f"vertex.{node.side}_edges" if isinstance(node, ir.ForEdges) else getattr(node, "name", "")
+        if not isinstance(node, ir.Op | ir.ForEdges) or node.site is None:
+            continue
+        word = operation.rpartition(".")[2]
+        if operation in ir.EFFECTS and name != "compute":
+            raise located(node.site, f"the vertex is read-only in `{name}`: return the result instead")
+        if operation in SENDS and not can_combine:
+            raise located(node.site, f"{outline.name} sends messages, so it needs a `combine` method")
+        if is_kernel and isinstance(node, ir.ForEdges):
+            raise located(node.site, "a kernel has no edges to loop over: `generate` is called for each")
+        if outline.form is Form.FIXPOINT and word in ("superstep", "has_message"):
+            raise located(node.site, f"`{word}` needs a field `rounds`: a kernel's fixpoint has no supersteps")
+
+
+class _Unit:
+    """Holds what the functions of one program share."""
+
+    def __init__(self, program: Program[Any, Any], outline: Outline, totals: dict[str, Type]) -> None:
+        self.program, self.outline, self.totals = program, outline, totals
+        self.annotations = fields_of(type(program))
+        self.parameters: dict[str, Type] = {}
+        self.constants: dict[str, object] = {}
+        self.functions: dict[object, ir.Function] = {}
+        self.stack: list[FunctionType] = []
+
+    def method(self, name: str, types: list[Type], result: Type | None) -> ir.Function:
+        function = getattr(type(self.program), name)
+        if not isinstance(function, FunctionType):
+            raise Error(f"{self.outline.name}.{name} must be a method written with `def`")
+        if not isinstance(inspect.getattr_static(self.program, name), staticmethod):
+            types = [PROGRAM, *types]
+        code = function.__code__
+        site = ir.Site(code.co_filename, code.co_firstlineno)
+        if code.co_argcount + code.co_kwonlyargcount != len(types):
+            raise located(site, f"`{name}` must take {len(types)} arguments, not {code.co_argcount}")
+        if name == "output" and "return" in function.__annotations__:
+            result = stored_type(annotations_of(function)["return"])
+        typed = self._specialise(function, types, result, None)
+        if name == "output":
+            if not isinstance(typed.result, Scalar | Record):
+                raise located(site, f"`output` must return a number or a tuple, not {typed.result}")
+            typed.result = typed.result if result else _published(typed)
+        return typed
+
+    def call(self, function: FunctionType, arguments: list[ir.Expr], site: ir.Site) -> ir.Expr:
+        if function in self.stack:
+            raise Refusal(f"`{function.__name__}` calls itself, and compiled code has no recursion: write a loop")
+        is_library = function.__module__ == library.__name__
+        types = [argument.type if is_library else widened(argument.type) for argument in arguments]
+        key = (function, *types, site if is_library else None)
+        if key not in self.functions:
+            self.functions[key] = self._specialise(function, types, None, site if is_library else None)
+        if any(argument.type in WEIGHTLESS and not isinstance(argument, ir.Const) for argument in arguments):
+            raise Refusal("this passes on the result of a call that returns nothing")
+        kept = tuple(argument for argument in arguments if argument.type not in WEIGHTLESS)
+        return ir.Call(self.functions[key], kept, self.functions[key].result)
+
+    def _specialise(
+        self, function: FunctionType, types: list[Type], result: Type | None, caller: ir.Site | None
+    ) -> ir.Function:
+        source = read_source(function)
+        check_subset(source)
+        self.stack.append(function)
+        typed = Statements(self, source, caller).function(types, result)
+        self.stack.pop()
+        return typed
+
+    def parameter(self, name: str) -> ir.Expr:
+        value = getattr(self.program, name, None)
+        if name in self.annotations:
+            type_ = parameter_type(self.annotations[name], value)
+        elif hasattr(self.program, name):
+            type_ = type_of_value(value)
+        else:
+            raise Refusal(f"{self.outline.name} has no field `{name}`")
+        if type_ == NONE:
+            return constant(None)
+        if type_ == OPAQUE:
+            raise Refusal(f"compiled code cannot use `self.{name}`, which is a {type(value).__name__}")
+        self.parameters[name] = type_
+        return ir.Parameter(name, type_)
+
+    def shared_array(self, value: object) -> ir.Expr:
+        name = next((name for name, held in self.constants.items() if held is value), f".{len(self.constants)}")
+        self.constants[name], self.parameters[name] = value, type_of_value(value)
+        return ir.Parameter(name, self.parameters[name])
+
+    def total(self, name: str) -> ir.Expr:
+        return ir.Op("total", (self._position(name),), self.totals[name])
+
+    def contribute(self, name: str, amount: ir.Expr, site: ir.Site) -> ir.Expr:
+        position, (amount, type_) = self._position(name), number(amount, site)
+        if type_.kind == "f":
+            self.totals[name] = FLOAT
+        return ir.Op("contribute", (position, convert(amount, self.totals[name], site)), NONE, site)
+
+    def _position(self, name: str) -> ir.Expr:
+        if self.outline.form is not Form.SUPERSTEPS:
+            raise Refusal("a kernel's vertex is read-only and has no totals: write a VertexProgram")
+        if name not in self.totals:
+            raise Refusal(f"{self.outline.name}.totals has no entry {name!r}")
+        return constant(list(self.totals).index(name))
+
+
+def _published(output: ir.Function) -> Type:
+    """The type of `output`'s result. What comes straight from a `VertexId` stays one, to be translated back."""
+    if isinstance(output.result, Record) and getattr(output.result.cls, "__annotations__", None):
+        return stored_type(output.result.cls)
+    returned = [node.value for node in ir.walk(output.body, into_calls=False) if isinstance(node, ir.Return)]
+    varying = [value for value in returned if not isinstance(value, ir.Const)]
+    if varying and all(value.type == output.result for value in varying):
+        return min((value.type for value in varying), key=lambda type_: getattr(type_, "is_id", False))
+    return concrete(output.result)

@@ -1,0 +1,115 @@
+"""The meaning of built-in functions, of `math`, and of the members of the vertex and the edge."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import ir, library
+from ipregel.compiler.conversions import constant, convert, fields, integer, number, repeatable, truth, unwrap
+from ipregel.compiler.operators import unary
+from ipregel.compiler.source import Refusal
+from ipregel.model.types import (
+    BOOL,
+    FLOAT,
+    ID,
+    INT,
+    SCALAR_NAMES,
+    WEAK_FLOAT,
+    WEAK_INT,
+    Array,
+    Record,
+    Scalar,
+    VertexId,
+)
+
+Invoke = Callable[[Any, list[ir.Expr]], ir.Expr]  # compiles a call to a function of `library`
+
+OF_ONE = "sqrt cbrt exp exp2 expm1 log log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+MATH_ARITY = {
+    **dict.fromkeys([*OF_ONE.split(), "erf", "erfc", "gamma", "lgamma", "fabs", "isnan", "isinf", "isfinite"], 1),
+    **dict.fromkeys(["atan2", "pow", "hypot", "fmod", "copysign", "remainder", "nextafter", "ldexp"], 2),
+}
+IN_LIBRARY: dict[object, Any] = {
+    sum: library.total,
+    divmod: library.quotient_and_remainder,
+    **{getattr(math, name): getattr(library, name) for name in ("degrees", "radians", "isclose", "gcd", "lcm")},
+    **{getattr(math, name): getattr(library, name) for name in ("isqrt", "factorial", "comb")},
+}
+INTEGER_METHODS = {"bit_count": library.bit_count, "bit_length": library.bit_length}
+ROUNDINGS = {round: "math.round", math.floor: "math.floor", math.ceil: "math.ceil", math.trunc: None, int: None}
+
+VERTEX_ATTRIBUTES = {
+    **dict.fromkeys(["superstep", "vertex_count", "out_degree", "in_degree"], INT),
+    "id": ID,
+    "has_message": BOOL,
+    "out_weight": FLOAT,
+}
+EDGE_ATTRIBUTES = {"source": ID, "target": ID, "weight": FLOAT}
+VERTEX_METHODS = {"send": 2, "broadcast": 1, "vote_to_halt": 0, "contribute": 2, "total": 1}
+
+
+def call_built_in(function: Any, arguments: list[ir.Expr], site: ir.Site, invoke: Invoke) -> ir.Expr:
+    name = getattr(function, "__name__", type(function).__name__)
+    if function in (min, max) and arguments:
+        return _extreme(function is min, arguments, site, invoke)
+    if function is math.log and len(arguments) == 2:
+        return invoke(library.logarithm, arguments)
+    if function is getattr(math, name, None) and name in MATH_ARITY:
+        expect(f"math.{name}", arguments, MATH_ARITY[name])
+        operands = tuple(convert(number(argument, site)[0], FLOAT, site) for argument in arguments)
+        return ir.Op(f"math.{name}", operands, BOOL if name.startswith("is") else WEAK_FLOAT, site)
+    is_cast = isinstance(function, type) and issubclass(function, np.generic) and name in SCALAR_NAMES
+    if not is_cast and function not in (abs, len, sorted, bool, float, VertexId, *ROUNDINGS):
+        hint = '; run with backend="python" to use it' if function in (print, breakpoint) else ""
+        raise Refusal(f"compiled code cannot call `{name}`{hint}")
+    expect(name, arguments, 1)
+    (argument,) = arguments
+    if function in (len, sorted):
+        return length(argument, site) if function is len else _sorted(argument)
+    if function is bool:
+        return truth(argument, site)
+    if function is abs:
+        return unary("abs", argument, site)
+    if function is VertexId:
+        return integer(argument, site)
+    argument, own = number(argument, site)
+    target = Scalar(name) if is_cast else WEAK_FLOAT if function is float else WEAK_INT
+    if own.kind == "f" and target.kind in "iu":
+        if rounding := ROUNDINGS.get(function):
+            argument = ir.Op(rounding, (convert(argument, FLOAT, site),), FLOAT)
+        return ir.Op("truncate", (argument,), target, site)
+    converted = convert(argument, target, site)
+    return converted if converted.type == target else ir.Op("convert", (converted,), target)
+
+
+def expect(name: str, arguments: list[ir.Expr], count: int) -> None:
+    if len(arguments) != count:
+        raise Refusal(f"`{name}` takes {count} argument{'s' * (count != 1)} in compiled code, not {len(arguments)}")
+
+
+def length(sequence: ir.Expr, site: ir.Site) -> ir.Expr:
+    sequence = unwrap(sequence, site)
+    if isinstance(sequence.type, Record):
+        return constant(len(fields(repeatable(sequence))))
+    if not isinstance(sequence.type, Array):
+        raise Refusal(f"a range, a tuple or an array is needed here, not {sequence.type}")
+    return ir.Op("length", (sequence,), WEAK_INT)
+
+
+def _extreme(is_min: bool, arguments: list[ir.Expr], site: ir.Site, invoke: Invoke) -> ir.Expr:
+    if len(arguments) == 1:
+        if not isinstance(arguments[0].type, Record):
+            length(arguments[0], site)
+            return invoke(library.least if is_min else library.greatest, arguments)
+        arguments = fields(repeatable(arguments[0]))
+    pick = library.smaller if is_min else library.larger
+    return functools.reduce(lambda a, b: invoke(pick, [a, b]), arguments)
+
+
+def _sorted(items: ir.Expr) -> ir.Expr:
+    if not (isinstance(items.type, Array) and items.type.dimensions == 1):
+        raise Refusal(f"`sorted` needs the list of messages or an array, not {items.type}")
+    return ir.Op("sorted", (items,), items.type)

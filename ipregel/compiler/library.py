@@ -1,0 +1,120 @@
+"""Built-in functions that are simplest to define in the subset itself. They are compiled like a user's helpers."""
+
+import math
+from typing import Any
+
+from ipregel.errors import Error
+
+
+def smaller(a: Any, b: Any) -> Any:
+    return b if b < a else a
+
+
+def larger(a: Any, b: Any) -> Any:
+    return b if b > a else a
+
+
+def least(items: Any) -> Any:
+    best = items[0]
+    for item in items:
+        best = min(best, item)
+    return best
+
+
+def greatest(items: Any) -> Any:
+    best = items[0]
+    for item in items:
+        best = max(best, item)
+    return best
+
+
+def total(items: Any, start: Any = 0) -> Any:
+    for item in items:
+        start = start + item
+    return start
+
+
+def contains(items: Any, wanted: Any) -> bool:
+    for item in items:  # noqa: SIM110 - the subset has no generators
+        if item == wanted:
+            return True
+    return False
+
+
+def quotient_and_remainder(a: Any, b: Any) -> Any:
+    return a // b, a % b
+
+
+def step_of_range(step: int) -> int:
+    if step == 0:
+        raise Error("the step of a range is zero")
+    return step
+
+
+def logarithm(x: float, base: float) -> float:
+    return math.log(x) / math.log(base)
+
+
+def degrees(x: float) -> float:
+    return float(x) * (180.0 / math.pi)
+
+
+def radians(x: float) -> float:
+    return float(x) * (math.pi / 180.0)
+
+
+def isclose(a: float, b: float, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    if math.isinf(a) or math.isinf(b):
+        return a == b
+    return abs(float(a) - float(b)) <= max(rel_tol * max(abs(float(a)), abs(float(b))), abs_tol)
+
+
+def gcd(a: int, b: int) -> int:
+    a, b = int(a), int(b)
+    while b != 0:
+        a, b = b, a % b
+    return abs(a)
+
+
+def lcm(a: int, b: int) -> int:
+    return abs(int(a) // gcd(a, b) * int(b)) if a != 0 and b != 0 else 0
+
+
+def isqrt(n: int) -> int:
+    root = int(math.sqrt(n))
+    while root > 0 and root > int(n) // root:
+        root -= 1
+    return root
+
+
+def factorial(n: int) -> int:
+    if n < 0 or n > 20:
+        raise Error("a factorial needs an argument from 0 to 20")
+    product = 1
+    for k in range(2, n + 1):
+        product *= k
+    return product
+
+
+def comb(n: int, k: int) -> int:
+    if n < 0 or k < 0:
+        raise Error("math.comb needs arguments that are not negative")
+    ways = 1 if k <= n else 0
+    for j in range(1, min(k, n - k) + 1):
+        shared = gcd(ways, j)  # dividing first keeps every step within the size of the result
+        ways = ways // shared * ((int(n) - j + 1) // (j // shared))
+    return ways
+
+
+def bit_count(n: int) -> int:
+    count, rest = 0, abs(n)
+    while rest != 0:
+        count, rest = count + 1, rest & (rest - 1)
+    return count
+
+
+def bit_length(n: int) -> int:
+    length, rest = 0, abs(n)
+    while rest > 0:
+        length, rest = length + 1, rest >> 1
+    return 64 if rest < 0 else length

@@ -1,0 +1,255 @@
+"""Pass 4: write each typed function as an inline Cython function."""
+
+from typing import NamedTuple
+
+from ipregel.compiler import ir
+from ipregel.compiler.layouts import Layouts, function, identifier
+from ipregel.model.types import FLOAT, INT, NONE, Array, Maybe, Record, Scalar, Table, Type
+
+INFIX = {"add": "+", "sub": "-", "mul": "*", "bitand": "&", "bitor": "|", "bitxor": "^"}
+RELATIONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+CHECKED = {
+    **dict.fromkeys(["truediv", "floordiv", "mod"], "division by zero"),
+    **dict.fromkeys(["lshift", "rshift"], "a shift by a negative count"),
+    "pow": "a power that is undefined or too large, or an integer to a negative power",
+}
+WIDE = {"i": "int64_t", "u": "uint64_t", "f": "double"}
+C_MATH = {"gamma": "tgamma", "ldexp": "ip_ldexp"}
+FORMS = {
+    "not": "(not {0})",
+    "present": "{0}.present",
+    "length": "{0}.shape[0]",
+    "math.round": "nearbyint({0})",
+    **{f"math.{name}": name + "({0})" for name in ("floor", "ceil", "fabs")},
+    **{f"math.{name}": f"({name}({{0}}) != 0)" for name in ("isnan", "isinf", "isfinite")},
+    **{f"vertex.{name}": "{0}." + name for name in ("value", "message", "has_message", "superstep")},
+    "vertex.id": "id_of(c, {0}.index)",
+    "vertex.vertex_count": "c.run.ids.count",
+    "vertex.out_degree": "degree(&c.run.outgoing, {0}.index)",
+    "vertex.in_degree": "degree(&c.run.incoming, {0}.index)",
+    "vertex.out_weight": "out_weight(c, {0}.index)",
+    "vertex.set_value": "{0}.value = {1}",
+    "vertex.vote_to_halt": "{0}.halted = True",
+    "vertex.broadcast": "broadcast(c, {0}, {1})",
+    "edge.source": "id_of(c, {0}.source)",
+    "edge.target": "id_of(c, {0}.target)",
+    "edge.weight": "{0}.weight",
+    "edge.send": "deliver(c, {0}.far_end, {1})",
+}
+INDEX_FORMS = {"vertex.id": "{0}.index", "edge.source": "{0}.source", "edge.target": "{0}.target"}
+SHORT_LOOP = 64  # a constant range of at most this length does not poll for Ctrl-C
+
+
+class FaultSite(NamedTuple):
+    site: ir.Site
+    text: str  # a format string
+    details: tuple[Type, ...] = ()
+
+
+class Lowering:
+    def __init__(self, typed: ir.TypedProgram) -> None:
+        self.layouts = Layouts()
+        self.faults: list[FaultSite] = []  # generated code knows each by its position, from 1
+        self.externs: set[str] = set()
+        self.definitions: list[str] = []
+        self._taken: set[str] = set()
+        self._functions = {method: f"user_{name}" for name, method in typed.methods.items()}
+        self.parameters = {name: identifier(name, self._taken) for name in typed.parameters}
+        for method in typed.methods.values():
+            self.definitions.append(_Writer(self, method).definition())
+
+    def name_of(self, callee: ir.Function) -> str:
+        if callee not in self._functions:
+            self._functions[callee] = identifier(f"helper.{callee.name}", self._taken)
+            self.definitions.append(_Writer(self, callee).definition())
+        return self._functions[callee]
+
+    def fault(self, site: ir.Site | None, text: str, *details: Type) -> int:
+        assert site
+        self.faults.append(FaultSite(site, text, details))
+        return len(self.faults)
+
+
+class _Writer:
+    def __init__(self, module: Lowering, source: ir.Function) -> None:
+        self.module, self.layouts, self.source = module, module.layouts, source
+        self.taken = set(module._taken)
+        self.names: dict[str, str] = {}
+        self.declarations: list[str] = []
+        self.lines: list[str] = []
+
+    def definition(self) -> str:
+        for argument in self.source.arguments:
+            self.names[argument.name] = identifier(argument.name, self.taken)
+        arguments = [f"{self.layouts.name(given.type)} {self.names[given.name]}" for given in self.source.arguments]
+        self.block(self.source.body, "")
+        head = f"{self.module.name_of(self.source)}({', '.join(['Context* c', *arguments])})"
+        return function(f"{self.layouts.name(self.source.result)} {head}", *self.declarations, *self.lines)
+
+    def declare(self, name: str, c_type: str) -> str:
+        chosen = identifier(name, self.taken)
+        self.declarations.append(f"cdef {c_type} {chosen}")
+        return chosen
+
+    def block(self, statements: ir.Block, indent: str) -> None:
+        before = len(self.lines)
+        for statement in statements:
+            self.statement(statement, indent)
+        if len(self.lines) == before:
+            self.lines.append(f"{indent}pass")
+
+    def emit(self, indent: str, *lines: str) -> None:
+        self.lines += [indent + line for line in lines]
+
+    def give_up(self) -> str:
+        return "return" if self.source.result == NONE else f"return {self.layouts.zero(self.source.result)}"
+
+    def statement(self, node: ir.Statement, indent: str) -> None:
+        match node:
+            case ir.Assign(target, value):
+                self.emit(indent, f"{self.expression(target)} = {self.expression(value)}")
+            case ir.Do(value) if value.type == NONE and not isinstance(value, ir.Const):
+                self.emit(indent, self.expression(value))
+            case ir.Do(value) if not isinstance(value, ir.Const):
+                self.emit(indent, f"{self.declare('unused', self.layouts.name(value.type))} = {self.expression(value)}")
+            case ir.Return(value):
+                self.emit(indent, "return" if value.type == NONE else f"return {self.expression(value)}")
+            case ir.Jump(keyword):
+                self.emit(indent, keyword)
+            case ir.Raise(site, text, details):
+                place = self.place(site, text, *(detail.type for detail in details))
+                words = [self.word(detail) for detail in details] + ["0"] * (4 - len(details))
+                self.emit(indent, f"ip_fail({place}, {', '.join(words)})", self.give_up())
+            case ir.If() | ir.While() | ir.ForRange() | ir.ForEdges():
+                self.header(node, indent)
+                if _may_run_long(node):
+                    self.emit(indent, "    if ip_halting(c.run.halt):", f"        {self.give_up()}")
+                self.block(node.body, indent + "    ")
+                if node.orelse:
+                    self.emit(indent, "else:")
+                    self.block(node.orelse, indent + "    ")
+
+    def header(self, node: ir.If | ir.While | ir.ForRange | ir.ForEdges, indent: str) -> None:
+        if isinstance(node, ir.If | ir.While):
+            self.emit(indent, f"{'if' if isinstance(node, ir.If) else 'while'} {self.expression(node.condition)}:")
+            return
+        target = self.expression(node.target)
+        if isinstance(node, ir.ForEdges):
+            rows, arc = f"&c.run.{'outgoing' if node.side == 'out' else 'incoming'}", self.declare("arc", "int64_t")
+            index = f"{self.expression(node.vertex)}.index"
+            self.emit(indent, f"for {arc} in range(row_start({rows}, {index}), row_end({rows}, {index})):")
+            self.emit(indent, f"    {target} = edge_at({rows}, {arc}, {index}, {node.side == 'in'})")
+            return
+        start, stop, step = map(self.expression, (node.start, node.stop, node.step))
+        if isinstance(node.step, ir.Const) and node.step.value == 1:
+            self.emit(indent, f"for {target} in range({start}, {stop}):")
+        else:
+            count = self.declare("count", "uint64_t")
+            self.emit(indent, f"for {count} in range(ip_range_length({start}, {stop}, {step})):")
+            self.emit(indent, f"    {target} = {start} + <int64_t>{count} * {step}")
+
+    def word(self, detail: ir.Expr) -> str:
+        is_float = isinstance(detail.type, Scalar) and detail.type.kind == "f"
+        return f"{'ip_bits' if is_float else '<int64_t>'}({self.expression(detail)})"
+
+    def place(self, site: ir.Site | None, text: str, *details: Type) -> str:
+        return f"at(c, {self.module.fault(site, text, *details)})"
+
+    def expression(self, node: ir.Expr) -> str:
+        match node:
+            case ir.Const(value, type_):
+                return self.layouts.literal(value, type_)
+            case ir.Local(name, type_):
+                if name not in self.names:
+                    self.names[name] = self.declare(name, self.layouts.name(type_))
+                return self.names[name]
+            case ir.Parameter(name):
+                return f"c.parameters.{self.module.parameters[name]}"
+            case ir.Select(condition, then, otherwise, type_):
+                text = f"({self.expression(then)} if {self.expression(condition)} else {self.expression(otherwise)})"
+                return self.cast(text, type_) if isinstance(type_, Scalar) else text
+            case ir.Build(parts, Record() as record):
+                return f"{self.layouts.make(record)}({', '.join(map(self.expression, parts))})"
+            case ir.Field(whole, position):
+                return f"{self.expression(whole)}.f{position}"
+            case ir.Call(callee, arguments):
+                return f"{self.module.name_of(callee)}({', '.join(['c', *map(self.expression, arguments)])})"
+        assert isinstance(node, ir.Op)
+        if node.name in FORMS:
+            return FORMS[node.name].format(*map(self.expression, node.operands))
+        return self.access(node) or self.cast(self.arithmetic(node), node.type)
+
+    def cast(self, text: str, type_: Type) -> str:
+        return f"(<{self.layouts.name(type_)}>{text})"
+
+    def index(self, id_: ir.Expr) -> str | None:
+        """The index of the vertex with this id, where it is at hand without a search."""
+        if isinstance(id_, ir.Op) and id_.name in INDEX_FORMS:
+            return INDEX_FORMS[id_.name].format(self.expression(id_.operands[0]))
+        return None
+
+    def access(self, node: ir.Op) -> str | None:
+        """The operations on anything but numbers."""
+        layouts, first = self.layouts, node.operands[0]
+        match node.name, first:
+            case "fail", ir.Const(text):
+                return f"{layouts.fail(node.type)}(c, {self.place(node.site, text)})"
+            case "total", ir.Const(position):
+                return f"c.totals.amount{position}"
+            case "contribute", ir.Const(position):
+                return f"contribute{position}(&c.contributed, {self.expression(node.operands[1])})"
+            case "vertex.send", _:
+                _, id_, message = node.operands
+                if index := self.index(id_):
+                    return f"deliver(c, {index}, {self.expression(message)})"
+                fault = self.module.fault(node.site, "a message is sent to {}, which is not a vertex of the graph", INT)
+                return f"send(c, {fault}, {self.expression(id_)}, {self.expression(message)})"
+        match node.name, first.type:
+            case "unwrap", Maybe() as maybe:
+                name = f"`self.{first.name}`" if isinstance(first, ir.Parameter) else "a parameter"
+                return f"{layouts.unwrap(maybe)}({self.place(node.site, f'{name} is None')}, {self.expression(first)})"
+            case "item", Array() as array:
+                place = self.place(node.site, "index {} is out of range for a length of {}", INT, INT)
+                return f"{layouts.item(array)}({place}, {', '.join(map(self.expression, node.operands))})"
+            case "lookup", Table() as table:
+                index = self.index(node.operands[1]) or f"index_of(c, {self.expression(node.operands[1])})"
+                place = self.place(self.source.site, "a PerVertex has no rows")
+                return f"{layouts.lookup(table)}({place}, {self.expression(first)}, {index})"
+            case "sorted", Array() as array:
+                return f"{layouts.sort(array)}(c, {self.expression(first)})"
+        return None
+
+    def arithmetic(self, node: ir.Op) -> str:
+        name, operands = node.name, list(map(self.expression, node.operands))
+        kind, listed = getattr(node.type, "kind", ""), ", ".join(operands)
+        if name in INFIX | RELATIONS:
+            return f"({operands[0]} {(INFIX | RELATIONS)[name]} {operands[1]})"
+        if name in CHECKED:
+            self.module.externs.add(f"{WIDE[kind]} ip_{name}_{kind}(Place, {WIDE[kind]}, {WIDE[kind]})")
+            return f"ip_{name}_{kind}({self.place(node.site, CHECKED[name])}, {listed})"
+        if name.startswith("math."):
+            c_name = C_MATH.get(name[5:], name[5:])
+            self.module.externs.add(f"double {c_name}({', '.join(['double'] * len(operands))})")
+            place = self.place(node.site, f"{name} is undefined or too large here (a math domain or range error)")
+            return f"ip_call{len(operands)}({place}, {c_name}, {listed})"
+        if name == "truncate":
+            return f"ip_truncate({self.place(node.site, 'an infinity or a NaN cannot become an integer')}, {listed})"
+        if name == "exact":
+            text = "an integer is needed, and the float {} is not exactly one: use int() or round()"
+            return f"ip_exact({self.place(node.site, text, FLOAT)}, {listed})"
+        if name == "abs":
+            return f"{ {'f': 'fabs', 'i': 'ip_abs', 'u': ''}[kind] }({listed})"
+        return f"({ {'neg': '-', 'invert': '~', 'convert': ''}[name] }{listed})"
+
+
+def _may_run_long(node: ir.If | ir.While | ir.ForRange | ir.ForEdges) -> bool:
+    if isinstance(node, ir.If | ir.While):
+        return isinstance(node, ir.While)
+    if any(isinstance(inner, ir.ForRange | ir.ForEdges) for inner in ir.walk(node.body)):
+        return True
+    if isinstance(node, ir.ForEdges):
+        return False
+    start, stop = node.start, node.stop
+    return not (
+        isinstance(start, ir.Const) and isinstance(stop, ir.Const) and abs(stop.value - start.value) <= SHORT_LOOP
+    )

@@ -1,0 +1,230 @@
+"""Pass 3, for statements: type a function's body for one list of argument types."""
+
+import ast
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ipregel.compiler import intrinsics, ir, library, operators
+from ipregel.compiler.conversions import constant, convert, fields, integer, number, unify
+from ipregel.compiler.expressions import Expressions, Static, Unit
+from ipregel.compiler.source import Refusal, Source, located
+from ipregel.compiler.variables import WEIGHTLESS, Bindings, Path, common, drop_unread_flags
+from ipregel.model.types import EDGE, NONE, VERTEX, WEAK_INT, Record, Type
+
+MAX_DETAILS = 4  # numbers in the text of one error; the runtime's Fault has room for as many
+
+
+@dataclass
+class Loop:
+    repeats: list[Path] = field(default_factory=list)
+    breaks: list[Path] = field(default_factory=list)
+
+
+class Statements(Expressions):
+    def __init__(self, unit: Unit, source: Source, caller: ir.Site | None) -> None:
+        super().__init__(unit, source, caller)
+        self.loops: list[Loop] = []
+        self.returns: list[tuple[ir.Block, ir.Expr, ir.Site]] = []
+
+    def function(self, types: list[Type], result: Type | None) -> ir.Function:
+        """`result` is the type that the engine expects, or None to take what the function returns."""
+        tree, site = self.source.tree, self.site(self.source.tree)
+        names = [argument.arg for argument in tree.args.posonlyargs + tree.args.args + tree.args.kwonlyargs]
+        arguments = [self.variables.bind(name, type_) for name, type_ in zip(names, types, strict=True)]
+        body: ir.Block = []
+        if self.block(self.source.body, body):
+            self.returns.append((body, constant(None), site))
+        name = self.source.function.__name__
+        result = self._close_returns(name, result, site)
+        drop_unread_flags(body)
+        kept = tuple(argument for argument in arguments if argument.type not in WEIGHTLESS)
+        return ir.Function(name, kept, result, body, site)
+
+    def _close_returns(self, name: str, result: Type | None, site: ir.Site) -> Type:
+        given = [value.type for _, value, _ in self.returns if value.type != NONE]
+        try:
+            if result not in (None, NONE) and self.returns and not given:
+                raise Refusal(f"`{name}` must return {result}")
+            result = result or (functools.reduce(unify, given) if given else NONE)
+            for block, value, site in self.returns:  # a refusal names the latest site
+                if NONE not in (value.type, result):
+                    block.append(ir.Return(convert(value, result, site)))
+                    continue
+                if not isinstance(value, ir.Const):
+                    block.append(ir.Do(value))
+                nothing = ir.Raise(site, f"`{name}` ends without returning a value")
+                block.append(ir.Return(constant(None)) if result == NONE else nothing)
+        except Refusal as refusal:
+            raise located(site, refusal) from None
+        return result
+
+    def block(self, nodes: list[ast.stmt], block: ir.Block) -> bool:
+        """Type statements into `block`. Returns whether control can reach their end."""
+        for node in nodes:
+            with self.at(node) as site:
+                if not self._statement(node, block, site):
+                    return False
+        return True
+
+    def _statement(self, node: ast.stmt, block: ir.Block, site: ir.Site) -> bool:
+        match node:
+            case ast.Pass() | ast.Expr(ast.Constant()) | ast.AnnAssign(value=None):
+                pass
+            case ast.Expr(value):
+                block.append(ir.Do(self.expression(value)))
+            case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
+                self._assign(target, self.expression(value), block, site)
+            case ast.Assign(targets, value):
+                held = self.variables.hold(self.expression(value), block)
+                for each in targets:
+                    self._assign(each, held, block, site)
+            case ast.AugAssign(target, kind, value):
+                before = self.expression(target)
+                if isinstance(target, ast.Attribute):
+                    before = self.variables.hold(before, block)  # the right side may call a helper that writes it
+                self._assign(target, operators.binary(type(kind), before, self.expression(value), site), block, site)
+            case ast.If():
+                return self._branch(node, block, site)
+            case ast.While():
+                return self._while(node, block, site)
+            case ast.For():
+                return self._for(node, block, site)
+            case ast.Assert(test, text):
+                block.append(ir.If(self.condition(test), [], [self._error(text, "an assertion failed", site)]))
+            case _:
+                self._leave(node, block, site)
+                return False
+        return True
+
+    def _leave(self, node: ast.stmt, block: ir.Block, site: ir.Site) -> None:
+        match node:
+            case ast.Return(value):
+                self.returns.append((block, self.expression(value) if value else constant(None), site))
+            case ast.Break() | ast.Continue():
+                loop, is_break = self.loops[-1], isinstance(node, ast.Break)
+                block.append(ir.Jump("break" if is_break else "continue"))
+                (loop.breaks if is_break else loop.repeats).append(Path(self.variables.bindings, block))
+            case ast.Raise(ast.Call(kind, [] | [_] as arguments, [])) if self._is_exception(kind):
+                block.append(self._error(arguments[0] if arguments else None, ast.unparse(kind), site))
+            case ast.Raise():
+                raise Refusal('compiled code can only `raise ip.Error("text")`')
+            case _:
+                raise Refusal("this statement is outside the compiled subset")
+
+    def _is_exception(self, node: ast.expr) -> bool:
+        kind = self.operand(node)
+        return isinstance(kind, Static) and isinstance(kind.value, type) and issubclass(kind.value, Exception)
+
+    def _error(self, node: ast.expr | None, default: str, site: ir.Site) -> ir.Raise:
+        text, details = "" if node else default, []
+        for part in node.values if isinstance(node, ast.JoinedStr) else [node] if node else []:
+            value = self.expression(part.value if isinstance(part, ast.FormattedValue) else part)
+            if isinstance(value, ir.Const):
+                text += str(value.value).replace("{", "{{").replace("}", "}}")
+            else:
+                pieces = getattr(getattr(part, "format_spec", None), "values", [])
+                text += (
+                    "{:"
+                    + "".join(getattr(piece, "value", "") for piece in pieces if isinstance(piece, ast.Constant))
+                    + "}"
+                )
+                details.append(number(value, site)[0])
+        if len(details) > MAX_DETAILS:
+            raise Refusal(f"the text of an error can hold at most {MAX_DETAILS} numbers")
+        return ir.Raise(site, text, tuple(details))
+
+    def _assign(self, target: ast.expr, value: ir.Expr, block: ir.Block, site: ir.Site) -> None:
+        match target:
+            case ast.Name(name):
+                self.variables.assign(name, value, block)
+            case ast.Tuple(targets) | ast.List(targets):
+                if not (isinstance(value.type, Record) and len(value.type.fields) == len(targets)):
+                    raise Refusal(f"{value.type} cannot be unpacked into {len(targets)} names")
+                for each, part in zip(targets, fields(self.variables.hold(value, block)), strict=True):
+                    self._assign(each, part, block, site)
+            case ast.Attribute(owner, "value") if (vertex := self.expression(owner)).type == VERTEX:
+                stored = convert(value, self.unit.outline.value, site)
+                block.append(ir.Do(ir.Op("vertex.set_value", (vertex, stored), NONE, site)))
+            case _:
+                raise Refusal(f"`{ast.unparse(target)}` is read-only: compiled code assigns to locals and `v.value`")
+
+    def _path(self, nodes: list[ast.stmt], start: Bindings, block: ir.Block) -> list[Path]:
+        self.variables.bindings = start
+        return [Path(self.variables.bindings, block)] if self.block(nodes, block) else []
+
+    def _join(self, paths: list[Path], site: ir.Site) -> bool:
+        self.variables.bindings = self.variables.meet(paths, site)
+        return bool(paths)
+
+    def _branch(self, node: ast.If, block: ir.Block, site: ir.Site) -> bool:
+        condition, start = self.condition(node.test), self.variables.bindings
+        if isinstance(condition, ir.Const):
+            return self.block(node.body if condition.value else node.orelse, block)
+        block.append(branch := ir.If(condition, [], []))
+        return self._join(
+            self._path(node.body, start, branch.body) + self._path(node.orelse, start, branch.orelse), site
+        )
+
+    def _while(self, node: ast.While, block: ir.Block, site: ir.Site) -> bool:
+        return self._loop(node, block, site, lambda: ir.While(self.condition(node.test), [], []))
+
+    def _for(self, node: ast.For, block: ir.Block, site: ir.Site) -> bool:
+        start: Callable[[], ir.ForRange | ir.ForEdges]
+        over, sequence = node.iter, None
+        if isinstance(over, ast.Attribute) and over.attr in ("out_edges", "in_edges") and self._is_vertex(over.value):
+            cursor, vertex = self.variables.temporary(EDGE), self.expression(over.value)
+            start = lambda: ir.ForEdges(cursor, vertex, over.attr[:-6], site, [], [])  # noqa: E731
+        else:
+            cursor = self.variables.temporary(WEAK_INT)
+            if isinstance(over, ast.Call) and self.operand(over.func) == Static(range):
+                first, stop, step = self._range(over, block, site)
+            else:
+                sequence = self.variables.hold(self.sequence(over), block)
+                first, stop, step = constant(0), intrinsics.length(sequence, site), constant(1)
+            start = lambda: ir.ForRange(cursor, first, stop, step, [], [])  # noqa: E731
+
+        def begin() -> ir.ForRange | ir.ForEdges:
+            loop = start()
+            self._assign(node.target, self.item(sequence, cursor, site) if sequence else cursor, loop.body, site)
+            return loop
+
+        return self._loop(node, block, site, begin)
+
+    def _is_vertex(self, node: ast.expr) -> bool:
+        return getattr(self.operand(node), "type", None) == VERTEX
+
+    def _range(self, call: ast.Call, block: ir.Block, site: ir.Site) -> list[ir.Expr]:
+        if call.keywords or not 1 <= len(call.args) <= 3:
+            raise Refusal("`range` takes one to three arguments")
+        bounds = [integer(self.expression(argument), site) for argument in call.args]
+        bounds = [constant(0)] * (len(bounds) == 1) + bounds + [constant(1)] * (len(bounds) < 3)
+        if not (isinstance(bounds[2], ir.Const) and bounds[2].value):
+            bounds[2] = self.unit.call(library.step_of_range, bounds[2:], site)  # type: ignore[arg-type]
+        return [self.variables.hold(bound, block) for bound in bounds]
+
+    def _loop(
+        self,
+        node: ast.While | ast.For,
+        block: ir.Block,
+        site: ir.Site,
+        begin: Callable[[], ir.While | ir.ForRange | ir.ForEdges],
+    ) -> bool:
+        """Type the body again and again, until the types at its start no longer change."""
+        entry = head = self.variables.bindings
+        returns = len(self.returns)
+        while True:
+            self.variables.bindings = head
+            self.loops.append(paths := Loop())
+            loop = begin()
+            paths.repeats += self._path(node.body, self.variables.bindings, loop.body)
+            self.loops.pop()
+            wider = common([head, *(path.bindings for path in paths.repeats)])
+            if wider == head:
+                break
+            head = wider
+            del self.returns[returns:]
+        self.variables.meet([Path(entry, block), *paths.repeats], site, head)
+        block.append(loop)
+        endless = isinstance(loop, ir.While) and loop.condition == operators.TRUE
+        return self._join(paths.breaks + ([] if endless else self._path(node.orelse, head, loop.orelse)), site)

@@ -1,0 +1,123 @@
+# What the user's functions see: the run, the vertex and the edge.
+
+cdef extern from "arithmetic.h" nogil:
+    const double INFINITY, NAN
+    bint isnan(double)
+    bint isinf(double)
+    bint isfinite(double)
+    double fabs(double)
+    double floor(double)
+    double ceil(double)
+    double nearbyint(double)
+    void qsort(void*, size_t, size_t, int (*)(const void*, const void*) noexcept nogil)
+    int64_t ip_bits(double)
+    int64_t ip_abs(int64_t)
+    int64_t ip_truncate(Place, double)
+    int64_t ip_exact(Place, double)
+    int64_t ip_position(Place, int64_t index, int64_t length)
+    uint64_t ip_range_length(int64_t, int64_t, int64_t)
+    double ip_call1(Place, double (*)(double) noexcept nogil, double)
+    double ip_call2(Place, double (*)(double, double) noexcept nogil, double, double)
+
+ctypedef struct Vertex:
+    int64_t index, superstep
+    Value value
+    Message message
+    Sent outbox
+    bint has_message, halted, broadcasting
+
+ctypedef struct Edge:
+    int64_t source, target, far_end
+    double weight
+
+# Lives on a chunk function's stack. Everything is inlined, so its copies stay in registers, safe from aliasing.
+ctypedef struct Context:
+    Run run
+    Parameters parameters
+    Totals totals, contributed
+    Worker* worker
+    int64_t current  # the vertex that a fault is charged to
+
+
+cdef inline void enter(Context* c, const Run* run, Worker* worker) noexcept nogil:
+    c.run = run[0]
+    c.parameters = (<const Parameters*>run.parameters)[0]
+    c.totals = (<const Totals*>run.totals)[0]
+    memset(&c.contributed, 0, sizeof(Totals))
+    c.worker = worker
+    c.current = -1
+
+
+cdef inline void visit(Context* c, Vertex* v, int64_t index) noexcept nogil:
+    memset(v, 0, sizeof(Vertex))
+    v.index = c.current = index
+    v.superstep = c.run.superstep
+    if USES_ARENA:
+        c.worker.arena.used = 0
+
+
+cdef inline Place at(Context* c, int64_t site) noexcept nogil:
+    cdef Place place
+    place.fault = &c.worker.fault
+    place.site = site
+    place.vertex = c.current
+    return place
+
+
+cdef inline int64_t neighbour(const Rows* rows, int64_t arc) noexcept nogil:
+    return (<const index_t*>rows.neighbours)[arc]
+
+
+cdef inline Edge edge_at(const Rows* rows, int64_t arc, int64_t own, bint incoming) noexcept nogil:
+    cdef Edge edge
+    edge.far_end = neighbour(rows, arc)
+    edge.source = edge.far_end if incoming else own
+    edge.target = own if incoming else edge.far_end
+    edge.weight = weight_at(rows, arc) if READS_WEIGHTS else 1.0
+    return edge
+
+
+cdef inline int64_t id_of(Context* c, int64_t index) noexcept nogil:
+    cdef int64_t rank = <int64_t>(<const index_t*>c.run.ids.rank_of)[index] if c.run.ids.rank_of else index
+    return c.run.ids.codes[rank] if c.run.ids.codes else c.run.ids.first + rank
+
+
+cdef inline int64_t index_of(Context* c, int64_t id) noexcept nogil:
+    """Or -1, if no vertex has this id."""
+    cdef int64_t rank = 0, span = c.run.ids.count
+    if c.run.ids.codes:
+        while span > 1:
+            rank += span // 2 if c.run.ids.codes[rank + span // 2] <= id else 0
+            span -= span // 2
+        if c.run.ids.codes[rank] != id:
+            return -1
+    else:
+        rank = id - c.run.ids.first
+        if <uint64_t>rank >= <uint64_t>span:
+            return -1
+    return <int64_t>(<const index_t*>c.run.ids.index_of)[rank] if c.run.ids.index_of else rank
+
+
+cdef inline double out_weight(Context* c, int64_t index) noexcept nogil:
+    return c.run.out_weights[index] if c.run.out_weights else <double>degree(&c.run.outgoing, index)
+
+
+cdef inline int64_t fan_out(Context* c, int64_t index) noexcept nogil:
+    """The number of arcs that a vertex's broadcast takes; 1 where the counts are not stored."""
+    if not COUNTS_ARCS:
+        return 1
+    if BOTH_WAYS and c.run.side_count == 2:
+        return degree(&c.run.sides[0].forward, index) + degree(&c.run.sides[1].forward, index)
+    return degree(&c.run.sides[0].forward, index)
+
+
+cdef void publish_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """Writes the published values of a range of ranks."""
+    cdef Context c
+    cdef Vertex v
+    cdef int64_t rank
+    enter(&c, run, worker)
+    for rank in range(begin, end):
+        visit(&c, &v, <int64_t>(<const index_t*>c.run.ids.index_of)[rank] if c.run.ids.index_of else rank)
+        v.value = (<const Value*>c.run.values)[v.index]
+        (<Output*>c.run.published)[rank] = user_output(&c, &v)

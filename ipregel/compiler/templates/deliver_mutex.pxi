@@ -1,0 +1,14 @@
+# Each mailbox has a mutex.
+
+cdef extern from "<pthread.h>" nogil:
+    ctypedef struct pthread_mutex_t:
+        pass
+    int pthread_mutex_lock(pthread_mutex_t*)
+    int pthread_mutex_unlock(pthread_mutex_t*)
+
+
+cdef inline void deliver_shared(Context* c, int64_t receiver, Message message) noexcept nogil:
+    pthread_mutex_lock(<pthread_mutex_t*>c.run.mutexes + receiver)
+    fill_mailbox(c, receiver, message, c.run.next_mail[receiver])
+    c.run.next_mail[receiver] = IP_FULL
+    pthread_mutex_unlock(<pthread_mutex_t*>c.run.mutexes + receiver)

@@ -1,0 +1,4 @@
+# Nothing is pulled in this variant.
+
+cdef inline void gather(Context* c, Vertex* v) noexcept nogil:
+    pass

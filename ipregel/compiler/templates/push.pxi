@@ -1,0 +1,40 @@
+# Pushing: a sender combines its message into the receiver's mailbox.
+
+cdef inline void fill_mailbox(Context* c, int64_t receiver, Message message, uint8_t state) noexcept nogil:
+    """The caller has the mailbox to itself."""
+    cdef Message* slot = <Message*>c.run.next_inbox + receiver
+    if state == IP_EMPTY:
+        slot[0] = message
+        wake(&c.run, c.worker, receiver)
+    else:
+        slot[0] = user_combine(c, slot[0], message)
+
+
+cdef inline void deliver(Context* c, int64_t receiver, Message message) noexcept nogil:
+    if c.worker.alone:
+        fill_mailbox(c, receiver, message, c.run.next_mail[receiver])
+        c.run.next_mail[receiver] = IP_FULL
+    else:
+        deliver_shared(c, receiver, message)
+
+
+cdef inline void scatter(Context* c, const Side* side, int64_t sender) noexcept nogil:
+    cdef Sent sent = (<const Sent*>c.run.outbox)[sender]
+    cdef Edge edge
+    cdef int64_t arc
+    for arc in range(row_start(&side.forward, sender), row_end(&side.forward, sender)):
+        edge = edge_at(&side.forward, arc, sender, side.against)
+        deliver(c, edge.far_end, offer(c, sender, sent, edge))
+
+
+cdef void scatter_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """Delivers the broadcasts of the listed senders."""
+    cdef Context c
+    cdef Vertex v
+    cdef int64_t position
+    enter(&c, run, worker)
+    for position in range(begin, end):
+        visit(&c, &v, listed[position])
+        scatter(&c, &c.run.sides[0], v.index)
+        if BOTH_WAYS and c.run.side_count == 2:
+            scatter(&c, &c.run.sides[1], v.index)

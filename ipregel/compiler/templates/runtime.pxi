@@ -1,0 +1,168 @@
+# What the core and generated code share. The core owns every array and thread; generated code works on one chunk.
+
+from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+cdef extern from "runtime.h" nogil:
+    ctypedef struct Fault:
+        int64_t site, vertex
+        int64_t details[4]
+        int* halt
+    ctypedef struct Place:
+        Fault* fault
+        int64_t site, vertex
+    ctypedef struct Arena:
+        size_t used
+    ctypedef struct Entry:
+        int64_t vertex
+        double key
+    ctypedef struct Entries:
+        Entry* at
+        int64_t count, room
+    enum:
+        IP_EMPTY, IP_FULL, IP_BUSY, IP_OUT_OF_MEMORY
+
+    void* memcpy(void*, const void*, size_t)
+    void* memset(void*, int, size_t)
+    int memcmp(const void*, const void*, size_t)
+    void ip_prefetch(const void*)
+    void ip_fail(Place, int64_t, int64_t, int64_t, int64_t)
+    bint ip_halting(const int*)
+    void ip_load(const void* slot, void* into, size_t)
+    bint ip_swap(void* slot, void* seen, const void* wanted, size_t)
+    int64_t ip_add(int64_t*, int64_t)
+    uint64_t ip_or(uint64_t*, uint64_t)
+    uint8_t ip_peek(uint8_t*)
+    void ip_publish(uint8_t*, uint8_t)
+    uint8_t ip_exchange(uint8_t*, uint8_t)
+    uint8_t ip_acquire(uint8_t*)
+    void* ip_allocate(Arena*, Fault*, size_t)
+    void ip_free_arena(Arena*)
+    void ip_append(Entries*, Fault*, int64_t vertex, double key)
+
+cdef enum:  # in the order of WEIGHT_TYPES, from 1
+    UNWEIGHTED, WEIGHT_UINT8, WEIGHT_INT8, WEIGHT_UINT16, WEIGHT_INT16, WEIGHT_INT32, WEIGHT_FLOAT32, WEIGHT_FLOAT64
+
+cdef enum:
+    WAKE_BUFFER = 512
+
+# Widths of offsets and weights are run-time data, so that a new graph needs no new code. The branches predict.
+ctypedef struct Rows:
+    const void* starts  # NULL where the counts are not stored
+    const void* ends
+    const void* neighbours
+    const void* weights
+    bint wide_offsets
+    int weight_type
+
+# One way in which messages travel. `direction = "both"` has two.
+ctypedef struct Side:
+    Rows forward  # by sender
+    Rows backward  # by receiver
+    bint against  # the sender is the edge's target
+
+ctypedef struct Ids:  # see graph/ids.py
+    int64_t count, first
+    const int64_t* codes
+    const void* rank_of
+    const void* index_of
+
+ctypedef struct Run:
+    Ids ids
+    Rows outgoing, incoming
+    const double* out_weights
+    Side sides[2]
+    int side_count
+    const void* parameters
+    const void* totals  # of the previous superstep
+    int64_t superstep
+    int64_t rounds
+    double threshold  # the least change that is worth sending
+    int* halt
+
+    void* values
+    void* held  # what a kernel has not sent yet
+    uint8_t* halted
+    void* published
+
+    # Messages that are pushed. Any thread may write a slot of `next_inbox`; `inbox` is read by the vertex's own.
+    void* inbox
+    void* next_inbox
+    uint8_t* mail
+    uint8_t* next_mail
+    void* mutexes
+    int64_t* woken  # the vertices whose `next_mail` was raised
+    int64_t* woken_count
+
+    # Broadcasts. A vertex's own thread writes its slot of `next_outbox`; any thread reads `outbox`.
+    void* outbox
+    void* next_outbox
+    uint8_t* sent
+    uint8_t* next_sent
+
+    bint has_mail  # some flag of `mail` may be raised
+    bint pulling  # the previous superstep's broadcasts are still in the outboxes
+    bint all_sent  # ... and every arc carries one
+
+    int64_t* labels  # a schedule's own array
+
+ctypedef struct Tally:
+    int64_t active, awake, senders, arcs
+    double amount
+
+ctypedef struct Worker:
+    Fault fault
+    Arena arena
+    Tally* tally  # of the chunk in hand
+    void* totals  # likewise
+    bint alone  # no other thread is running, so nothing needs to be atomic
+    Entries found
+    int64_t waking
+    int64_t wake[WAKE_BUFFER]
+
+# Works on the vertices listed[begin:end], or on begin..end where `listed` is NULL.
+ctypedef void (*Chunk)(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil
+ctypedef void (*Merge)(void* into, const void* part) noexcept nogil
+
+
+cdef inline int64_t row_start(const Rows* rows, int64_t v) noexcept nogil:
+    return <int64_t>(<const uint64_t*>rows.starts)[v] if rows.wide_offsets else <int64_t>(<const uint32_t*>rows.starts)[v]
+
+
+cdef inline int64_t row_end(const Rows* rows, int64_t v) noexcept nogil:
+    return <int64_t>(<const uint64_t*>rows.ends)[v] if rows.wide_offsets else <int64_t>(<const uint32_t*>rows.ends)[v]
+
+
+cdef inline int64_t degree(const Rows* rows, int64_t v) noexcept nogil:
+    return row_end(rows, v) - row_start(rows, v)
+
+
+cdef inline double weight_at(const Rows* rows, int64_t arc) noexcept nogil:
+    if rows.weight_type == WEIGHT_UINT8:
+        return (<const uint8_t*>rows.weights)[arc]
+    if rows.weight_type == UNWEIGHTED:
+        return 1.0
+    if rows.weight_type >= WEIGHT_FLOAT32:
+        if rows.weight_type == WEIGHT_FLOAT64:
+            return (<const double*>rows.weights)[arc]
+        return (<const float*>rows.weights)[arc]
+    if rows.weight_type == WEIGHT_INT32:
+        return (<const int32_t*>rows.weights)[arc]
+    if rows.weight_type == WEIGHT_UINT16:
+        return (<const uint16_t*>rows.weights)[arc]
+    if rows.weight_type == WEIGHT_INT16:
+        return (<const int16_t*>rows.weights)[arc]
+    return (<const int8_t*>rows.weights)[arc]
+
+
+cdef inline void flush_woken(const Run* run, Worker* worker) noexcept nogil:
+    if worker.waking:
+        memcpy(run.woken + ip_add(run.woken_count, worker.waking), worker.wake, worker.waking * sizeof(int64_t))
+        worker.waking = 0
+
+
+cdef inline void wake(const Run* run, Worker* worker, int64_t v) noexcept nogil:
+    """Called once for a vertex, by the thread that raised its flag."""
+    worker.wake[worker.waking] = v
+    worker.waking += 1
+    if worker.waking == WAKE_BUFFER:
+        flush_woken(run, worker)

@@ -1,0 +1,21 @@
+# A vertex program's superstep. A broadcast waits in the outbox until the core has chosen to push or to pull.
+
+cdef inline void step(Context* c, Vertex* v) noexcept nogil:
+    user_compute(c, v)
+
+
+cdef inline Message offer(Context* c, int64_t sender, Sent sent, Edge edge) noexcept nogil:
+    return sent
+
+
+cdef inline void broadcast(Context* c, Vertex* v, Message message) noexcept nogil:
+    v.outbox = user_combine(c, v.outbox, message) if v.broadcasting else message
+    v.broadcasting = True
+
+
+cdef inline void send(Context* c, int64_t site, int64_t id, Message message) noexcept nogil:
+    cdef int64_t receiver = index_of(c, id)
+    if receiver < 0:
+        ip_fail(at(c, site), id, 0, 0, 0)
+    else:
+        deliver(c, receiver, message)

@@ -1,0 +1,95 @@
+"""Which operations a program can reach, given the values of its parameters.
+
+The code that is built never depends on those values. What must be stored, and which defines are allowed, does: a
+`send` behind `if self.weighted:` stands in nobody's way while `weighted` is false.
+"""
+
+import numbers
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+from ipregel.compiler import ir
+
+UNKNOWN: Any = object()
+
+
+def reachable(typed: ir.TypedProgram, values: Mapping[str, object]) -> dict[str, ir.Site]:
+    """The first site of each operation on the vertex or an edge.
+
+    A loop over edges appears as `out_edges` or `in_edges`. What is done with its edge also appears with that in
+    front, as in `out_edges:edge.weight`.
+    """
+    search = _Search(values)
+    for method in typed.methods.values():
+        search.block(method.body, ())
+    return search.found
+
+
+class _Search:
+    def __init__(self, values: Mapping[str, object]) -> None:
+        self.values = values
+        self.found: dict[str, ir.Site] = {}
+        self.entered: set[tuple[ir.Function, tuple[str, ...]]] = set()
+
+    def block(self, block: ir.Block, loops: tuple[str, ...]) -> bool:
+        """Returns whether control can reach the end."""
+        return all(self.statement(statement, loops) for statement in block)
+
+    def statement(self, node: ir.Statement, loops: tuple[str, ...]) -> bool:
+        if isinstance(node, ir.ForEdges):
+            self.found.setdefault(f"{node.side}_edges", node.site)
+        for child in ir.children(node):
+            if isinstance(child, ir.Expr):
+                self.expression(child, loops)
+        if isinstance(node, ir.If):
+            return any([self.block(branch, loops) for branch in self.taken(node.condition, node.body, node.orelse)])  # noqa: C419
+        if isinstance(node, ir.While | ir.ForRange | ir.ForEdges):
+            self.block(node.body, (*loops, f"{node.side}_edges") if isinstance(node, ir.ForEdges) else loops)
+            self.block(node.orelse, loops)
+        return not isinstance(node, ir.Jump | ir.Return | ir.Raise)
+
+    def expression(self, node: ir.Expr, loops: tuple[str, ...]) -> None:
+        parts: list[Any] = list(ir.children(node))
+        if isinstance(node, ir.Select):
+            parts = [node.condition, *self.taken(node.condition, node.then, node.otherwise)]
+        for part in parts:
+            self.expression(part, loops)
+        if isinstance(node, ir.Op) and node.site and node.name.startswith(("vertex.", "edge.")):
+            for prefix in [f"{loop}:" for loop in loops] or ["elsewhere:"]:
+                self.found.setdefault(prefix + node.name, node.site)
+            self.found.setdefault(node.name, node.site)
+        if isinstance(node, ir.Call) and (node.function, loops) not in self.entered:
+            self.entered.add((node.function, loops))
+            self.block(node.function.body, loops)
+
+    def taken(self, condition: ir.Expr, then: Any, otherwise: Any) -> list[Any]:
+        known = self.value(condition)
+        return [then, otherwise] if known is UNKNOWN else [then if known else otherwise]
+
+    def value(self, node: ir.Expr) -> Any:
+        match node:
+            case ir.Const(value):
+                return value
+            case ir.Parameter(name):
+                return self.values.get(name, UNKNOWN)
+            case ir.Select(condition, then, otherwise):
+                outcomes = [self.value(branch) for branch in self.taken(condition, then, otherwise)]
+                agreed = len(outcomes) == 1 or (isinstance(outcomes[0], bool) and outcomes[0] is outcomes[1])
+                return outcomes[0] if agreed else UNKNOWN
+            case ir.Op(name, operands) if all(value is not UNKNOWN for value in map(self.value, operands)):
+                return _evaluate(name, [self.value(operand) for operand in operands])
+        return UNKNOWN
+
+
+def _evaluate(name: str, values: list[Any]) -> Any:
+    if name == "present":
+        return values[0] is not None
+    if name == "not":
+        return not values[0]
+    if name == "unwrap" and values[0] is not None:
+        return values[0]
+    # Floats are left out: the engine may hold a narrower one than Python does.
+    if name in ("eq", "ne", "lt", "le", "gt", "ge") and all(isinstance(x, numbers.Integral | str) for x in values):
+        return bool(getattr(operator, name)(*values))
+    return UNKNOWN
