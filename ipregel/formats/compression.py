@@ -1,10 +1,10 @@
-"""gzip, bzip2, xz, zstd and zip: told by content when reading, by extension when writing."""
+"""gzip, bzip2, xz, zstd, zip and tar: told by content when reading, by extension when writing."""
 
 import contextlib
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from ipregel.errors import Error
@@ -16,6 +16,7 @@ SIGNATURES = {
     "xz": rb"\xfd7zXZ\x00",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
     "zip": rb"PK\x03\x04",
+    "tar": rb"(?s).{257}ustar(\x00|  \x00)",
 }
 EXTENSIONS = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
 
@@ -30,61 +31,82 @@ def plain_suffix(name: str) -> str:
     return os.path.splitext(stem)[1] if suffix in EXTENSIONS else suffix
 
 
-def decompressing(file: Any, kind: str, name: str) -> Any:
-    """A reader of what `file` holds. It raises if the archive is damaged or ends early."""
-    if kind == "gzip":
-        import gzip
+class Pieces(io.RawIOBase):
+    """A file that reads from an iterator of bytes."""
 
-        return gzip.GzipFile(fileobj=file, mode="rb")
-    if kind == "zip":
-        return _only_member(file, name)
-    if kind == "bzip2":
-        import bz2
-
-        return io.BufferedReader(_Frames(file, bz2.BZ2Decompressor))
-    if kind == "xz":
-        import lzma
-
-        return io.BufferedReader(_Frames(file, lzma.LZMADecompressor))
-    zstandard = require("zstandard", "zstd", name)
-    return io.BufferedReader(_Frames(file, zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj))
-
-
-class _Frames(io.RawIOBase):
-    """Archives laid end to end, as parallel compressors write them.
-
-    The libraries' own readers stop without a word at a damaged later frame (bzip2, xz) or a cut one (zstd).
-    """
-
-    def __init__(self, file: IO[bytes], new_frame: Any) -> None:
-        self._pieces = self._unpack(file, new_frame)
-        self._left = memoryview(b"")
-
-    @staticmethod
-    def _unpack(file: IO[bytes], new_frame: Any) -> Iterator[bytes]:
-        frame = None
-        while data := file.read(1 << 12):  # small, since zstd cannot bound what it unpacks at once
-            while data := data if frame else data.lstrip(b"\0"):
-                frame = frame or new_frame()
-                if hasattr(frame, "needs_input"):
-                    yield frame.decompress(data, 1 << 20)
-                    while not (frame.eof or frame.needs_input):
-                        yield frame.decompress(b"", 1 << 20)
-                else:
-                    yield frame.decompress(data)
-                data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
-        if frame:
-            raise EOFError("it ends early")
+    def __init__(self, pieces: Iterable[bytes]) -> None:
+        self._pieces, self._left = filter(None, pieces), memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        if not self._left:
-            self._left = memoryview(next(filter(None, self._pieces), b""))
+        self._left = self._left or memoryview(next(self._pieces, b""))
         size = min(len(buffer), len(self._left))
         buffer[:size], self._left = self._left[:size], self._left[size:]
         return size
+
+
+def pieces_of(file: Any) -> Iterator[bytes]:
+    return iter(lambda: file.read(1 << 18), b"")
+
+
+def unpacking(file: Any, kind: str, name: str) -> Iterator[bytes]:
+    """What `file` holds, in pieces. It raises if the archive is damaged or ends early."""
+    if kind == "gzip":
+        import gzip
+
+        return pieces_of(gzip.GzipFile(fileobj=file, mode="rb"))
+    if kind == "bzip2":
+        import bz2
+
+        return _frames(file, bz2.BZ2Decompressor)
+    if kind == "xz":
+        import lzma
+
+        return _frames(file, lzma.LZMADecompressor)
+    if kind == "zstd":
+        zstandard = require("zstandard", "zstd", name)
+        return _frames(file, zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj)
+    return pieces_of(_only_member(file, name)) if kind == "zip" else _graph_member(file, name)
+
+
+def _frames(file: IO[bytes], new_frame: Any) -> Iterator[bytes]:
+    """Archives laid end to end, as parallel compressors write them.
+
+    The libraries' own readers stop without a word at a damaged later frame (bzip2, xz) or a cut one (zstd).
+    """
+    frame = None
+    while data := file.read(1 << 12):  # small, since zstd cannot bound what it unpacks at once
+        while data := data if frame else data.lstrip(b"\0"):
+            frame = frame or new_frame()
+            if hasattr(frame, "needs_input"):
+                yield frame.decompress(data, 1 << 20)
+                while not (frame.eof or frame.needs_input):
+                    yield frame.decompress(b"", 1 << 20)
+            else:
+                yield frame.decompress(data)
+            data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+    if frame:
+        raise EOFError("it ends early")
+
+
+def _graph_member(file: Any, name: str) -> Iterator[bytes]:
+    """KONECT publishes `NAME/out.NAME` in a tar archive, and SuiteSparse `NAME/NAME.mtx`."""
+    import tarfile
+
+    found: list[str] = []
+    with tarfile.open(fileobj=file, mode="r|") as archive:
+        for member in archive:
+            if member.isfile() and re.search(r"(^|/)(out\.[^/]+|([^/]+)/\3\.mtx)$", member.name):
+                found.append(member.name)
+                if len(found) > 1:
+                    raise Error(f"{name} holds both {found[0]} and {found[1]}; unpack it and name the graph")
+                yield from pieces_of(archive.extractfile(member))
+    if not found:
+        raise Error(f"{name} is a tar archive without a KONECT or SuiteSparse graph; unpack it and name the graph")
+    for _ in pieces_of(file):  # the compressor's checksum comes last
+        pass
 
 
 def _only_member(file: Any, name: str) -> IO[bytes]:

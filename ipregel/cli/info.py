@@ -1,0 +1,71 @@
+"""`ipregel info GRAPH`: what a file holds, as ipregel reads it."""
+
+import argparse
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ipregel.cli.reading import add_reading_options, read_from_options
+from ipregel.graph import Graph
+from ipregel.graph.topology import Adjacency
+
+
+def main(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="ipregel info", description="Say what a graph file holds.", allow_abbrev=False
+    )
+    parser.add_argument("graph", metavar="GRAPH", help="a graph file, or - for standard input")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--threads", type=int, help="default: every CPU")
+    add_reading_options(parser)
+    options = parser.parse_args(arguments)
+    facts = describe(read_from_options(options.graph, options, options.threads))
+    if options.json:
+        print(json.dumps({name: _for_json(value) for name, value in facts.items()}))
+    else:
+        for name, value in facts.items():
+            if value is not None:
+                print(f"{name.replace('_', ' '):<20}{_for_people(name, value)}")
+
+
+def describe(graph: Graph) -> dict[str, Any]:
+    """None for what the graph lacks, or the storage defines dropped."""
+    topology = graph._topology
+    ids = topology.ids
+    outgoing, incoming = _degrees(topology.outgoing), _degrees(topology.incoming)
+    both = None if outgoing is None or incoming is None else outgoing + incoming
+    return {
+        "vertices": graph.vertex_count,
+        "edges": graph.edge_count,
+        "directed": graph.directed,
+        "symmetric": bool(topology.symmetric),
+        "weighted": graph.weighted,
+        "weight_range": graph.weight_range,
+        "id_type": "text" if ids.textual else "integer",
+        "id_range": tuple(ids.at(np.array([0, ids.count - 1])).tolist()) if ids.count else None,
+        "max_out_degree": None if outgoing is None else int(outgoing.max(initial=0)),
+        "max_in_degree": None if incoming is None else int(incoming.max(initial=0)),
+        "isolated_vertices": None if both is None else int(np.count_nonzero(both == 0)),
+        "bytes": graph.nbytes,
+    }
+
+
+def _degrees(side: Adjacency | None) -> np.ndarray | None:
+    return None if side is None else np.diff(side.offsets).astype(np.int64)
+
+
+def _for_json(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, tuple):
+        return [None if isinstance(end, float) and math.isinf(end) else end for end in value]
+    return value
+
+
+def _for_people(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, tuple):
+        return " to ".join(repr(end).removesuffix(".0") for end in value)
+    return f"{value:,}" if isinstance(value, int) else str(value)

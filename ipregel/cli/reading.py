@@ -1,0 +1,47 @@
+"""The options that say how a graph file is read, which every command shares."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ipregel.formats.settings import FORMATS
+
+if TYPE_CHECKING:
+    from ipregel.graph import Graph
+
+KEYWORDS = (
+    *("directed", "simple", "defines", "vertices", "weight", "format", "columns", "header", "delimiter", "decimal"),
+    *("comments", "encoding", "ids", "id_bits", "offset_bits"),
+)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the graph").add_argument
+    add("--undirected", "-s", dest="directed", action="store_const", const=False, help="make each edge go both ways")
+    add("--simple", "-simple", action="store_true", help="keep only the first of each set of parallel edges")
+    add("--vertices", metavar="FILE", help="a file that declares the vertices, one id a line")
+    add("--weight", metavar="COLUMN", help="the weight's column: a name, or a number from 1")
+    add("--no-weight", dest="weight", action="store_const", const=False, help="ignore any weights")
+    add("--format", help=f"override the guess: {', '.join(FORMATS)}")
+    add("-D", dest="defines", metavar="NAME[=VALUE]", action="append", default=[], help="set a define")
+    add("--id-bits", type=int, choices=(32, 64), help="force the width of vertex numbers")
+    add("--offset-bits", type=int, choices=(32, 64), help="force the width of offsets")
+
+    add = parser.add_argument_group("where a table is ambiguous (a notice says so)").add_argument
+    add("--columns", metavar="SOURCE,TARGET", help="the columns of an edge's ends: names, or numbers from 1")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
+    add("--delimiter", metavar="SIGN", help="what parts the fields: a sign, tab or space")
+    add("--decimal", metavar="SIGN", choices=(".", ","), help="the decimal sign, . or , (the other parts thousands)")
+    add("--comments", metavar="SIGNS", help="the signs that start a comment line (default: #%%)")
+    add("--encoding", help="the encoding of a file that is not UTF-8, UTF-16 or Windows-1252")
+    add("--ids", choices=("integer", "text"), help="insist on integer ids, or keep every id as text")
+
+
+def reading_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    """The parsed options, as `read_graph` takes them."""
+    return {name: getattr(options, name) for name in KEYWORDS}
+
+
+def read_from_options(path: str, options: argparse.Namespace, threads: int | None = None) -> "Graph":
+    from ipregel.formats.reading import read_graph
+
+    return read_graph(path, threads=threads, **reading_keywords(options))

@@ -1,0 +1,307 @@
+# distutils: language = c++
+"""Parses blocks of whole lines in parallel, and interns text ids."""
+
+from cpython.unicode cimport PyUnicode_Decode
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.string cimport memchr
+from libcpp cimport bool
+from libcpp.string cimport string
+from libcpp.vector cimport vector
+
+import numpy as np
+
+
+cdef extern from "names.h" namespace "ipregel" nogil:
+    cdef cppclass Text:
+        Text()
+        Text(const char*, size_t)
+        const char* data()
+        size_t size()
+
+    cdef cppclass Field:
+        Text text
+        bool doubled
+
+    cdef enum class Split:
+        DONE
+
+    cdef cppclass Layout:
+        char delimiter, decimal, tag
+        bool grouped
+        int mode, number, least, most, width
+        int ids[2]
+        int64_t low
+        int64_t high[2]
+        double missing
+        string comments, attribute, header
+
+    cdef cppclass Piece:
+        const char* begin
+        const char* end
+        int64_t* ids[2]
+        double* numbers
+        uint32_t* row_lines
+        int64_t rows, lines, doubtful_line
+        uint64_t id_bits
+        bool saw_number, saw_point
+        int fault, fault_column
+        Text fault_text
+
+    cdef cppclass NameTable:
+        size_t size()
+        Text operator[](size_t)
+        uint32_t intern(Text) except +
+        uint32_t intern_integer(int64_t) except +
+        void intern_fields(int64_t*, size_t, const char*) except +
+        void sort(uint32_t*) except +
+        @staticmethod
+        string undoubled(Text) except +
+
+    const int TEXT
+    Text trimmed(Text)
+    bool parse_canonical(Text, int64_t&)
+    bool parse_whole(Text, int64_t&)
+    bool parse_number(Text, char, bool, double&)
+    Split split_record(const char*&, const char*, char, size_t, bool, vector[Field]&, int64_t&) except +
+    int64_t count_lines(const char*, const char*)
+    void c_scan_table "ipregel::scan_table"(const Layout&, Piece&, const char*) except +
+    void c_scan_numbers "ipregel::scan_numbers"(Piece&)
+    void c_mend_line_ends "ipregel::mend_line_ends"(char*, size_t)
+
+
+cdef bytes as_bytes(Text text):
+    return text.data()[:text.size()] if text.size() else b""
+
+
+cdef class Names:
+    """Distinct byte strings, numbered from 0 in the order of their arrival."""
+
+    cdef NameTable table
+
+    def __len__(self):
+        return self.table.size()
+
+    def intern_integers(self, const int64_t[::1] values):
+        """The numbers of these integers' decimal spellings."""
+        numbers = np.empty(len(values), np.uint32)
+        cdef uint32_t[::1] out = numbers
+        cdef Py_ssize_t k
+        for k in range(values.shape[0]):
+            out[k] = self.table.intern_integer(values[k])
+        return numbers
+
+    def intern_packed(self, const unsigned char[::1] letters, const int64_t[::1] bounds):
+        """The numbers of `letters[bounds[k]:bounds[k + 1]]`."""
+        numbers = np.empty(len(bounds) - 1, np.uint32)
+        cdef uint32_t[::1] out = numbers
+        cdef Py_ssize_t k
+        for k in range(out.shape[0]):
+            if not 0 <= bounds[k] < bounds[k + 1] <= letters.shape[0]:
+                raise ValueError("a name is empty or lies outside the letters")
+            out[k] = self.table.intern(Text(<const char*>&letters[bounds[k]], bounds[k + 1] - bounds[k]))
+        return numbers
+
+    def order(self):
+        """All numbers, by ascending bytes."""
+        order = np.empty(self.table.size(), np.uint32)
+        cdef uint32_t[::1] out = order
+        if self.table.size():
+            with nogil:
+                self.table.sort(&out[0])
+        return order
+
+    def decode(self, const uint32_t[::1] numbers, bytes encoding):
+        cdef Text name
+        cdef Py_ssize_t k
+        texts = []
+        for k in range(numbers.shape[0]):
+            if numbers[k] >= self.table.size():
+                raise IndexError(numbers[k])
+            name = self.table[numbers[k]]
+            texts.append(PyUnicode_Decode(name.data(), name.size(), encoding, NULL))
+        return texts
+
+    def integers(self):
+        """The value of each name that is a whole number, and its kind: 0 for none, 1 if plain, 2 if spelt as 7.0."""
+        values, kinds = np.zeros(self.table.size(), np.int64), np.zeros(self.table.size(), np.uint8)
+        cdef int64_t[::1] value = values
+        cdef unsigned char[::1] kind = kinds
+        cdef size_t k
+        for k in range(self.table.size()):
+            kind[k] = 1 if parse_canonical(self.table[k], value[k]) else 2 if parse_whole(self.table[k], value[k]) else 0
+        return values, kinds
+
+
+cdef class Scanned:
+    """What was read from the start of a block, up to its end or to the first line at fault."""
+
+    cdef readonly object first, second, numbers, row_lines
+    cdef readonly int64_t size, lines, doubtful_line
+    cdef readonly bint saw_number, saw_point
+    cdef readonly int fault, fault_column
+    cdef readonly bytes fault_text
+
+
+cdef vector[Piece] cut(const unsigned char[::1] block, int threads) except *:
+    """Pieces of whole lines. Every parser relies on the newline at the end."""
+    cdef size_t size = block.shape[0], parts = min(<size_t>max(threads, 1), 1 + size // 2048), k
+    if size == 0 or size >= 1 << 30 or block[size - 1] != 10:
+        raise ValueError("a block is under 1 GiB and ends with a newline")
+    cdef const char* start = <const char*>&block[0]
+    cdef const char* middle
+    cdef vector[Piece] pieces = vector[Piece](parts)
+    for k in range(parts):
+        middle = start + size * (k + 1) // parts - 1
+        pieces[k].begin = pieces[k - 1].end if k else start
+        pieces[k].end = <const char*>memchr(middle, 10, start + size - middle) + 1
+    return pieces
+
+
+cdef vector[int64_t] first_lines(vector[Piece]& pieces):
+    cdef int k, parts = pieces.size()
+    cdef vector[int64_t] before = vector[int64_t](parts + 1)
+    for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        before[k + 1] = count_lines(pieces[k].begin, pieces[k].end)
+    for k in range(parts):
+        before[k + 1] += before[k]
+    return before
+
+
+cdef Scanned summary(vector[Piece]& pieces, const char* start):
+    """Drops the pieces after the first that stopped: they may have begun inside a quoted field."""
+    cdef Scanned scanned = Scanned()
+    cdef size_t k
+    scanned.doubtful_line = -1
+    for k in range(pieces.size()):
+        if scanned.doubtful_line < 0 <= pieces[k].doubtful_line:
+            scanned.doubtful_line = scanned.lines + pieces[k].doubtful_line
+        scanned.lines += pieces[k].lines
+        scanned.saw_number |= pieces[k].saw_number
+        scanned.saw_point |= pieces[k].saw_point
+        if pieces[k].fault:
+            pieces.resize(k + 1)
+            break
+    scanned.size = pieces.back().begin - start
+    scanned.fault, scanned.fault_column = pieces.back().fault, pieces.back().fault_column
+    scanned.fault_text = as_bytes(pieces.back().fault_text)
+    return scanned
+
+
+cdef Layout native_layout(layout) except *:
+    cdef Layout native
+    native.delimiter, native.tag = ord(layout.delimiter or "\0"), ord(layout.tag or "\0")
+    native.decimal, native.grouped = ord(layout.decimal), layout.grouped
+    native.mode, native.number, native.missing = layout.mode, layout.number, layout.missing
+    native.ids[0], native.ids[1] = layout.ids
+    native.least, native.width, native.most = layout.least, layout.width, layout.most
+    native.low = layout.low
+    native.high[0], native.high[1] = layout.high
+    native.comments, native.attribute, native.header = layout.comments.encode(), layout.attribute, layout.header
+    if not 0 <= max(layout.ids) < layout.least <= layout.width <= layout.most or "\n" in layout.delimiter + layout.tag:
+        raise ValueError("every row must have the columns of the ids")
+    return native
+
+
+def scan_table(const unsigned char[::1] block, layout, Names names not None, int threads):
+    """Rows of one or two ids and a number. Ids are uint32 where they fit, and numbers in `names` if they are text."""
+    cdef Layout native = native_layout(layout)
+    cdef vector[Piece] pieces = cut(block, threads)
+    cdef vector[int64_t] before = first_lines(pieces)
+    cdef const char* start = pieces[0].begin
+    cdef int k, side, parts = pieces.size()
+    cdef int64_t row, room = before[parts] + 1
+    cdef int64_t[:, ::1] ids = np.empty((2, room), np.int64)
+    cdef double[::1] numbers = np.empty(room if native.number >= 0 else 1)
+    cdef uint32_t[::1] row_lines = np.empty(room, np.uint32)
+    for k in range(parts):
+        pieces[k].ids[0], pieces[k].ids[1] = &ids[0, before[k]], &ids[1, before[k]]
+        pieces[k].numbers, pieces[k].row_lines = &numbers[before[k] if native.number >= 0 else 0], &row_lines[before[k]]
+    for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        c_scan_table(native, pieces[k], start)
+
+    cdef Scanned scanned = summary(pieces, start)
+    parts = pieces.size()
+    cdef vector[int64_t] taken = [0]
+    cdef uint64_t bits = 0
+    for k in range(parts):
+        taken.push_back(taken.back() + pieces[k].rows)
+        bits |= pieces[k].id_bits
+        for side in range(2):
+            if native.mode == TEXT and native.ids[side] >= 0:
+                names.table.intern_fields(pieces[k].ids[side], pieces[k].rows, start)
+
+    def joined(column):
+        return np.concatenate([column[low:high] for low, high in spans])
+
+    spans = [(before[k], before[k] + pieces[k].rows) for k in range(parts)]
+    cdef uint32_t[::1] first, second
+    if native.mode == TEXT or bits >> 32 == 0:
+        first = scanned.first = np.empty(taken.back(), np.uint32)
+        second = scanned.second = np.empty(taken.back(), np.uint32)
+        for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+            for row in range(pieces[k].rows):
+                first[taken[k] + row] = <uint32_t>pieces[k].ids[0][row]
+                second[taken[k] + row] = <uint32_t>pieces[k].ids[1][row]
+    else:
+        scanned.first, scanned.second = joined(ids.base[0]), joined(ids.base[1])
+    if native.number >= 0:
+        scanned.numbers = joined(numbers.base)
+    if taken.back() != scanned.lines:  # else row k is on line k
+        for k in range(parts):
+            for row in range(pieces[k].rows):
+                pieces[k].row_lines[row] += before[k]
+        scanned.row_lines = joined(row_lines.base)
+    return scanned
+
+
+def scan_numbers(const unsigned char[::1] block, int threads):
+    """Every number as a float64, and in `row_lines` how many each line has: -1 for a comment."""
+    cdef vector[Piece] pieces = cut(block, threads)
+    cdef vector[int64_t] before = first_lines(pieces)
+    cdef const char* start = pieces[0].begin
+    cdef int k, parts = pieces.size()
+    cdef double[::1] numbers = np.empty(block.shape[0] // 2 + 1)
+    cdef uint32_t[::1] counts = np.empty(before[parts] + 1, np.uint32)
+    firsts = [(pieces[k].begin - start) // 2 for k in range(parts)]
+    for k in range(parts):
+        pieces[k].numbers, pieces[k].row_lines = &numbers[<Py_ssize_t>firsts[k]], &counts[before[k]]
+    for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        c_scan_numbers(pieces[k])
+    cdef Scanned scanned = summary(pieces, start)
+    parts = pieces.size()
+    scanned.size = pieces.back().end - start
+    scanned.numbers = np.concatenate([numbers.base[firsts[k] : firsts[k] + pieces[k].rows] for k in range(parts)])
+    scanned.row_lines = counts.base[: scanned.lines].view(np.int32)
+    return scanned
+
+
+def split_line(bytes line, str delimiter, bint dicts=True):
+    """The fields of one record, as the parser sees them, or None if its quotes do not match."""
+    cdef bytes ended = line + b"\n"
+    cdef const char* p = ended
+    cdef vector[Field] fields
+    cdef int64_t lines = 0
+    if delimiter == "\n":
+        raise ValueError("a newline cannot part fields")
+    if split_record(p, p + len(ended), ord(delimiter or "\0"), 2, dicts, fields, lines) != Split.DONE:
+        return None
+    return [
+        <bytes>NameTable.undoubled(fields[k].text) if fields[k].doubled else as_bytes(fields[k].text)
+        for k in range(fields.size())
+    ]
+
+
+def trim(bytes text):
+    return as_bytes(trimmed(Text(text, len(text))))
+
+
+def read_number(bytes text, str decimal, bint grouped):
+    cdef double value = 0
+    return value if parse_number(Text(text, len(text)), ord(decimal), grouped, value) else None
+
+
+def mend_line_ends(unsigned char[::1] text):
+    """Turn each carriage return that no newline follows into a newline. The last byte is only looked at."""
+    if text.shape[0]:
+        c_mend_line_ends(<char*>&text[0], text.shape[0])

@@ -1,0 +1,196 @@
+"""Writing a graph in another format, a block at a time, whole or not at all."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.formats import ligra_binary, native
+from ipregel.formats.atomic import PathLike, check_writable, is_stream
+from ipregel.formats.compression import check_compressor
+from ipregel.formats.edge_list import OWN_MARK
+from ipregel.formats.listing import BYTES_PER_VERTEX, available_memory
+from ipregel.formats.printing import EDGE_LIST, SPACED, TSV, open_output, write_columns
+from ipregel.graph import Graph
+from ipregel.graph.build import EdgeBlock, Options, build_topology
+from ipregel.graph.export import degrees_by_rank, edge_blocks, rows_by_rank
+from ipregel.graph.ids import IdMap
+from ipregel.graph.rows import offsets_of, spans
+from ipregel.graph.topology import Topology
+from ipregel.threads import resolve_threads
+
+log = logging.getLogger("ipregel")
+
+TARGETS = ("ligra", "ligra-binary", "edgelist", "mtx", "native")
+FIRST_ID = {"ligra": 0, "ligra-binary": 0, "mtx": 1}  # of the formats that number their vertices
+
+
+def check_target(path: PathLike, to: str) -> None:
+    """Raise, before any work is done, the `Error` that writing there would raise."""
+    name = os.fspath(path)
+    if to not in TARGETS:
+        raise UsageError(f"cannot write the format {to!r}; the formats are {', '.join(TARGETS)}")
+    if name == "-":
+        if to in ("ligra-binary", "native"):
+            raise UsageError(f"the format {to} cannot go to standard output")
+        return
+    for suffix in ligra_binary.SUFFIXES if to == "ligra-binary" else ("",):
+        check_writable(name + suffix)
+    check_compressor(name)
+
+
+def write_graph(
+    graph: Graph,
+    path: PathLike,
+    to: str,
+    *,
+    weights: bool | None = None,
+    keep_ids: bool = False,
+    offset_bits: int | None = None,
+    id_bits: int | None = None,
+    threads: int | None = None,
+) -> None:
+    """Write `graph` in one of `TARGETS`.
+
+    Weights are kept, but in the Ligra formats only if `weights` is true, where an edge that has none weighs 1. What
+    the format cannot hold goes beside it: the ids of renumbered vertices in PATH.ids, and the vertices of an edge list,
+    if some have no edge, in PATH.v. `keep_ids` adds isolated vertices in place of renumbering.
+    """
+    check_target(path, to)
+    name, threads, topology = os.fspath(path), resolve_threads(threads), graph._topology
+    if weights is None and graph.weighted and to.startswith("ligra"):
+        log.warning(f"{name}: the weights are left out; -w keeps them")
+    weighted = bool(weights) if to.startswith("ligra") else graph.weighted and weights is not False
+    if keep_ids and to in FIRST_ID:
+        topology = _padded(topology, FIRST_ID[to], threads)
+    with _beside(topology, name, to, threads):
+        if to == "native":
+            native.write(topology, name, threads)
+        elif to == "ligra-binary":
+            ligra_binary.write(
+                topology, name, weights=weighted, offset_bits=offset_bits, id_bits=id_bits, threads=threads
+            )
+        else:
+            with open_output(name) as file:
+                {"ligra": _write_ligra, "mtx": _write_matrix, "edgelist": _write_edges}[to](
+                    file, topology, weighted, threads
+                )
+
+
+@contextlib.contextmanager
+def _beside(topology: Topology, name: str, to: str, threads: int) -> Iterator[None]:
+    """The second file, if one is needed, appears only if the graph's own does."""
+    ids = topology.ids
+    if to in FIRST_ID and not (ids.names is None and ids.codes is None and ids.first == FIRST_ID[to]):
+        side, fact = f"{name}.ids", f"{to} numbers the vertices from {FIRST_ID[to]}"
+        advice = "has a line `number id` for each" + "; --keep-ids adds isolated vertices instead" * _can_pad(
+            ids, FIRST_ID[to]
+        )
+    elif to == "edgelist" and _has_isolated(topology, threads):
+        side, fact, advice = (
+            f"{name}.v",
+            "an edge list cannot hold isolated vertices",
+            "lists all vertices, for --vertices",
+        )
+    else:
+        yield
+        if to in FIRST_ID and os.path.isfile(f"{name}.ids"):
+            log.warning(f"{name}.ids is left from an earlier graph: this one keeps its ids")
+        return
+    if name == "-" or (to != "ligra-binary" and is_stream(name)):
+        yield
+        log.warning(f"{fact}; write to a file to get a second one that {advice}")
+        return
+    with open_output(side) as file:
+        for part in spans(ids.count):
+            ranks = np.arange(part.start, part.stop)
+            if to == "edgelist":
+                write_columns(file, [ids.at(ranks)], EDGE_LIST, threads)
+            else:
+                write_columns(file, [ranks + FIRST_ID[to], ids.at(ranks)], TSV, threads)
+        file.flush()
+        yield
+    log.warning(f"{fact}, so {side} {advice}")
+
+
+def _has_isolated(topology: Topology, threads: int) -> bool:
+    linked = degrees_by_rank(topology) > 0
+    if not topology.symmetric and not linked.all():
+        for block in rows_by_rank(topology, threads):
+            linked[block.targets] = True
+    return not linked.all()
+
+
+def _can_pad(ids: IdMap, first: int) -> bool:
+    return ids.names is None and ids.count > 0 and int(ids.at(np.array([0]))[0]) >= first
+
+
+def _padded(topology: Topology, first: int, threads: int) -> Topology:
+    """The same graph with a vertex for every id from `first` to its largest."""
+    ids = topology.ids
+    if not _can_pad(ids, first):
+        raise Error(f"--keep-ids needs integer ids of {first} or more")
+    count = int(ids.at(np.array([ids.count - 1]))[0]) + 1 - first
+    if count * BYTES_PER_VERTEX > available_memory():
+        raise Error(f"--keep-ids would make {count:,} vertices, which do not fit in memory")
+    options = Options(topology.directed, threads=threads)
+    moved = (ids.ascending() - first).astype(options.index_type(count))
+    blocks = [
+        EdgeBlock(moved[sources], moved[targets], weights)
+        for sources, targets, weights in edge_blocks(topology, threads)
+    ]
+    return build_topology(IdMap(count, first), blocks, options)
+
+
+def edge_list_banner(directed: bool, textual: bool) -> bytes:
+    """Nothing where the lines say it all, so that any program can read them."""
+    facts = ["directed" if directed else "undirected"] + ["text ids"] * textual
+    return b"" if directed and not textual else f"{OWN_MARK} {', '.join(facts)}\n".encode()
+
+
+def _write_edges(file: IO[bytes], topology: Topology, weighted: bool, threads: int) -> None:
+    ids = topology.ids
+    file.write(edge_list_banner(topology.directed, ids.textual))
+    for sources, targets, weights in edge_blocks(topology, threads):
+        write_columns(file, [ids.at(sources), ids.at(targets), *_kept(weights, weighted)], EDGE_LIST, threads)
+
+
+def _kept(weights: np.ndarray | None, weighted: bool) -> list[np.ndarray]:
+    return [weights] if weighted and weights is not None else []
+
+
+def _write_matrix(file: IO[bytes], topology: Topology, weighted: bool, threads: int) -> None:
+    stored = topology.outgoing.weights if topology.outgoing and weighted else None
+    field = "pattern" if stored is None else "real" if stored.dtype.kind == "f" else "integer"
+    count = topology.ids.count
+    file.write(f"%%MatrixMarket matrix coordinate {field} {'general' if topology.directed else 'symmetric'}\n".encode())
+    file.write(f"{count} {count} {topology.edge_count}\n".encode())
+    for sources, targets, weights in edge_blocks(topology, threads):
+        ends = (sources, targets) if topology.directed else (targets, sources)  # the lower triangle
+        write_columns(file, [*(end.astype(np.int64) + 1 for end in ends), *_kept(weights, weighted)], SPACED, threads)
+
+
+def _write_ligra(file: IO[bytes], topology: Topology, weighted: bool, threads: int) -> None:
+    file.write(f"{'Weighted' * weighted}AdjacencyGraph\n{topology.ids.count}\n{topology.arc_count}\n".encode())
+    write_columns(file, [offsets_of(degrees_by_rank(topology))[:-1]], SPACED, threads)
+    for block in rows_by_rank(topology, threads):
+        write_columns(file, [block.targets], SPACED, threads)
+    if weighted:
+        blocks = rows_by_rank(topology, threads)
+        _write_ligra_weights(
+            file, (np.ones_like(b.targets) if b.weights is None else b.weights for b in blocks), threads
+        )
+
+
+def _write_ligra_weights(file: IO[bytes], blocks: Iterable[np.ndarray], threads: int) -> None:
+    odd = None
+    for weights in blocks:
+        wrong = weights[(weights != np.floor(weights)) | (np.abs(weights.astype(np.float64)) >= 2**31)]
+        odd = wrong[0] if odd is None and len(wrong) else odd
+        write_columns(file, [weights], SPACED, threads)
+    if odd is not None:
+        log.warning(f"weights such as {odd} are written as they are, but Ligra itself reads only 32-bit integers")

@@ -1,0 +1,63 @@
+"""KONECT's `out.*`: `% KIND WEIGHTS`, perhaps `% EDGES ROWS COLUMNS`, and then `source target [weight [time]]`."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from ipregel.formats.listing import Listing, counted, counts_of, declare
+from ipregel.formats.matrix_market import shifted_targets
+from ipregel.formats.rows import Ids, Layout, RowReader, Rows
+from ipregel.formats.settings import Settings
+from ipregel.formats.source import Source, shown
+from ipregel.graph.ids import INT64
+
+BANNER = re.compile(rb"%\s*(sym|asym|bip)\s+(\w*weighted|positive|\w*signed|dynamic)\b.*")
+SIZES = re.compile(rb"%\s*(\d+)\s+(\d+)\s+(\d+)")
+
+
+def read(source: Source, settings: Settings) -> Listing:
+    lines = (line for line in source.lookahead() if line.text)
+    first, second = [*itertools.islice(lines, 2), None, None][:2]
+    banner = BANNER.fullmatch(first.text) if first else None
+    if first is None or banner is None:
+        found = shown(first.text) if first else "nothing"
+        raise source.error(
+            first and first.number, f"expected KONECT's first line, as in `% sym unweighted`, not {found}"
+        )
+    kind, weights = banner.groups()
+    if weights == b"dynamic":
+        raise source.error(first.number, "a dynamic network lists additions and removals of edges, not a graph")
+    row = next((line for line in source.lookahead() if line.text[:1] not in b"%#"), None)
+    width = min(max(len(row.text.split()), 2), 4) if row else 2
+    layout = Layout(min(width, 3), width, 4 if width > 2 else 2, mode=Ids.INDEX, low=1)
+    if isinstance(settings.weight, str):
+        if settings.weight not in map(str, range(3, width + 1)):
+            raise source.error(None, f"KONECT's columns go by number, and none here is {settings.weight!r}")
+        layout.number, layout.least = int(settings.weight) - 1, width
+    elif width > 2 and weights != b"unweighted" and settings.weight is not False:
+        layout.number = 2
+
+    listing = Listing(source, directed=kind == b"asym")
+    listing.blocks = iter(RowReader(source, layout, listing.names, settings.threads))
+    left = None
+    if second and (sizes := SIZES.fullmatch(second.text)):
+        edges, left, right = counts_of(source, second.number, list(sizes.groups()), "counts")
+        layout.high = (left, right) if kind == b"bip" else (max(left, right),) * 2
+        listing.declared = declare(source, second.number, 1, left + right if kind == b"bip" else max(left, right))
+        listing.blocks = counted(source, listing.blocks, second.number, edges, "edges")
+    elif kind == b"bip":
+        layout.high = (INT64.max // 2,) * 2
+    if kind == b"bip":
+        listing.blocks = _two_sides(source, listing.blocks, left, sum(layout.high))
+    return listing
+
+
+def _two_sides(source: Source, blocks: Iterator[Rows], left: int | None, greatest: int) -> Iterator[Rows]:
+    """Each side counts from 1, so the second has to move."""
+    if left is None:
+        held = list(blocks)
+        left = max((int(rows.first.max()) for rows in held), default=0)
+        greatest = left + max((int(rows.second.max()) for rows in held), default=0)
+        blocks = iter(held)
+    source.warn(1, f"the network is bipartite, so vertex j of its second column is vertex {left} + j")
+    yield from shifted_targets(blocks, left, greatest)

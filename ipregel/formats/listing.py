@@ -1,0 +1,171 @@
+"""The edges of a file as its reader hands them over, a block at a time, and the graph that they make."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.formats._scan import Names
+from ipregel.formats.rows import Rows
+from ipregel.formats.source import Source, shown
+from ipregel.formats.text_ids import interned, rank_names
+from ipregel.graph.build import EdgeBlock, Options, UndeclaredVertex, build_from_ids, build_topology
+from ipregel.graph.ids import IdMap
+from ipregel.graph.topology import Topology
+from ipregel.graph.weights import narrowest_type
+
+BYTES_PER_VERTEX = 48  # to build a graph and hold one value and message for each
+
+
+@dataclass
+class Listing:
+    """A reader may learn some of these facts only as `blocks` runs out."""
+
+    source: Source
+    blocks: Iterator[Rows] = field(default_factory=lambda: iter(()))
+    names: Names = field(default_factory=Names)
+    directed: bool = True  # what the format says
+    both_ways_listed: bool = False  # if the graph is undirected, its edges are listed from both ends
+    declared: range | None = None
+    weighted: bool = True  # False where the blocks' numbers are only stand-ins
+    ids: str | None = None  # "text" or "integer", where the user or the file says so
+    first_text: tuple[int, bytes] | None = None
+
+
+def build(listing: Listing, vertices: tuple[str, list[Rows]] | None, options: Options) -> Topology:
+    """`vertices` is the name and the rows of a file that declares them. `options.directed` is the user's word."""
+    blocks = [_narrowed(rows, keep_lines=vertices is not None) for rows in listing.blocks]
+    if not blocks and not listing.declared and not vertices:
+        raise listing.source.error(None, "the file has no edges")
+    if not listing.weighted:
+        blocks = [rows._replace(numbers=None) for rows in blocks]
+    if options.directed and not listing.directed and not listing.both_ways_listed:
+        blocks += [reversed_rows(rows) for rows in blocks]
+    options = options._replace(both_ways_listed=listing.both_ways_listed)
+    places = [
+        (len(rows.first), Rows(rows.first[:0].copy(), rows.first[:0].copy(), *(None, False), *rows[4:]))
+        for rows in blocks
+    ]
+    try:
+        return _build(listing, blocks, vertices[1] if vertices else None, options)
+    except UndeclaredVertex as error:
+        row = error.position
+        for count, rows in places:
+            if row < count:
+                where = f"{listing.source.name}:{rows.line_of(row)}" if rows.line else listing.source.name
+                break
+            row -= count
+        raise Error(f"{where}: vertex {error.id!r} is not in {vertices and vertices[0]}") from None
+
+
+def reversed_rows(rows: Rows) -> Rows:
+    """The other way of each edge that is not a loop."""
+    kept = rows.first != rows.second
+    return Rows(rows.second[kept], rows.first[kept], None if rows.numbers is None else rows.numbers[kept], rows.textual)
+
+
+def _narrowed(rows: Rows, keep_lines: bool) -> Rows:
+    numbers = None if rows.numbers is None else rows.numbers.astype(narrowest_type([rows.numbers]), copy=False)
+    return rows._replace(numbers=numbers, row_lines=rows.row_lines if keep_lines else None)
+
+
+def _drained(blocks: list[Rows]) -> Iterator[Rows]:
+    """Lets go of each block as it is converted."""
+    blocks.reverse()
+    while blocks:
+        yield blocks.pop()
+
+
+def _build(listing: Listing, blocks: list[Rows], vertices: list[Rows] | None, options: Options) -> Topology:
+    if listing.ids == "text" or any(rows.textual for rows in [*blocks, *(vertices or [])]):
+        return _build_from_text(listing, blocks, vertices, options)
+    edges = [EdgeBlock(*rows[:3]) for rows in _drained(blocks)]
+    if vertices is not None:
+        return build_from_ids(edges, options, np.concatenate([rows.first for rows in vertices]))
+    if listing.declared is None:
+        return build_from_ids(edges, options)
+    first = listing.declared.start
+    for k, (sources, targets, weights) in enumerate(edges if first else ()):
+        edges[k] = EdgeBlock(sources - first, targets - first, weights)
+    return build_topology(IdMap(len(listing.declared), first), edges, options)
+
+
+def _build_from_text(listing: Listing, blocks: list[Rows], vertices: list[Rows] | None, options: Options) -> Topology:
+    names = listing.names
+    edges = [
+        EdgeBlock(interned(names, rows.first, rows.textual), interned(names, rows.second, rows.textual), rows.numbers)
+        for rows in _drained(blocks)
+    ]
+    if vertices is None and listing.declared:
+        vertices = [Rows(np.arange(listing.declared.start, listing.declared.stop), np.empty(0), None)]
+    declared = [interned(names, rows.first, rows.textual) for rows in vertices or []]
+    ids, rank = rank_names(names, listing.source, listing.ids == "text", listing.first_text)
+    listing.names = names = Names()
+    for k, (sources, targets, weights) in enumerate(edges):
+        edges[k] = EdgeBlock(rank[sources], rank[targets], weights)
+    if declared:
+        _check_declared(ids, edges, rank[np.concatenate(declared)])
+    return build_topology(IdMap.of(ids), edges, options)
+
+
+def _check_declared(ids: np.ndarray, edges: Iterable[EdgeBlock], declared: np.ndarray) -> None:
+    known = np.zeros(len(ids), bool)
+    known[declared] = True
+    position = 0
+    for sources, targets, _ in edges:
+        wrong = np.flatnonzero(~(known[sources] & known[targets]))
+        if len(wrong):
+            row = int(wrong[0])
+            raise UndeclaredVertex(ids.item(targets[row] if known[sources[row]] else sources[row]), position + row)
+        position += len(sources)
+
+
+def counts_of(source: Source, line: int, words: list[bytes], meaning: str) -> list[int]:
+    """The numbers on a line that declares a graph's size."""
+    if not all(word.isdigit() and len(word) < 19 for word in words):
+        raise source.error(line, f"expected {meaning}, but found {shown(b' '.join(words))}")
+    return [int(word) for word in words]
+
+
+def declare(source: Source, line: int, first: int, count: int) -> range:
+    """The ids of `count` vertices, if they can be held. A tiny file may declare any number of isolated ones."""
+    if count == 0:
+        raise source.error(line, "the graph has no vertices")
+    if count > 1 << 20 and count * BYTES_PER_VERTEX > (memory := available_memory()):
+        raise source.error(
+            line,
+            f"{count:,} vertices need about {count * BYTES_PER_VERTEX / 2**30:,.1f} GiB of memory, "
+            f"and {memory / 2**30:,.1f} GiB are available",
+        )
+    if first + count > 2**63:
+        raise source.error(line, f"with IP_ID_OFFSET={first}, the ids of {count:,} vertices do not fit in 64 bits")
+    return range(first, first + count)
+
+
+def counted(source: Source, blocks: Iterable[Rows], line: int, declared: int, things: str) -> Iterator[Rows]:
+    """The same blocks, checked against the number of rows that `line` declares."""
+    count = 0
+    for rows in blocks:
+        if count + len(rows.first) > declared:
+            raise source.error(rows.line_of(declared - count), f"line {line} declares only {declared:,} {things}")
+        count += len(rows.first)
+        yield rows
+    if count < declared:
+        raise source.error(line, f"this line declares {declared:,} {things}, but the file ends after {count:,}")
+
+
+def available_memory() -> int:
+    """The least of the machine's free memory, the container's limit and the process's."""
+    import resource
+
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
+    for path, key, unit in (("/proc/meminfo", "MemAvailable:", 1024), ("/sys/fs/cgroup/memory.max", "", 1)):
+        try:
+            words = ["", *Path(path).read_text().split()]
+            limits.append(int(words[words.index(key) + 1]) * unit)
+        except (OSError, ValueError, IndexError):
+            continue
+    return min(limit for limit in limits if limit > 0)

@@ -1,0 +1,60 @@
+"""What the user said about a file. None leaves a matter to the reader."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ipregel.defines import Defines
+from ipregel.errors import UsageError
+
+FORMATS = ("edgelist", "mtx", "metis", "dimacs", "konect", "ligra", "ligra-binary", "parquet", "native")
+ALIASES = {
+    "csv": "edgelist",
+    "tsv": "edgelist",
+    "snap": "edgelist",
+    "matrixmarket": "mtx",
+    "pace": "dimacs",
+    "gr": "dimacs",
+}
+DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass
+class Settings:
+    format: str | None = None
+    weight: str | bool | None = None
+    columns: Sequence[str] | None = None
+    header: bool | None = None
+    delimiter: str | None = None  # "" for runs of blanks
+    decimal: str | None = None
+    comments: str | None = None
+    encoding: str | None = None
+    ids: str | None = None
+    defines: Defines = Defines()  # noqa: RUF009 (it is immutable)
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            self.format = ALIASES.get(str(self.format).lower(), str(self.format).lower())
+        for name, choices in (("format", FORMATS), ("decimal", (".", ",")), ("ids", ("integer", "text"))):
+            if getattr(self, name) not in (None, *choices):
+                raise UsageError(f"{name} must be one of {', '.join(map(repr, choices))}, not {getattr(self, name)!r}")
+        if not isinstance(self.weight, str | bool | None):
+            raise UsageError(f"weight must be a column's name, or False for none, not {self.weight!r}")
+        if self.columns is not None:
+            self.columns = self.columns.split(",") if isinstance(self.columns, str) else list(map(str, self.columns))
+            if len(self.columns) != 2:
+                raise UsageError(f"columns names the source's and the target's, as in from,to; not {self.columns}")
+        if self.delimiter is not None:
+            delimiter = DELIMITERS.get(self.delimiter, self.delimiter)
+            if len(delimiter) > 1 or not delimiter.isascii() or delimiter.isalnum() or delimiter in tuple('"\r\n\0.'):
+                raise UsageError(f"the delimiter must be one sign, or tab or space, not {self.delimiter!r}")
+            self.delimiter = delimiter.strip(" ")
+        if self.comments is not None and not self.comments.isascii():
+            raise UsageError(f"comments lists the ASCII signs that start a comment, as in '#%', not {self.comments!r}")
+        if self.encoding is not None:
+            try:
+                b"a".decode(self.encoding, "ignore")
+            except (LookupError, ValueError):
+                raise UsageError(f"unknown encoding {self.encoding!r}") from None
+            self.encoding = codecs.lookup(self.encoding).name

@@ -1,0 +1,249 @@
+"""A file or standard input as blocks of whole lines, however it was compressed, encoded or ended."""
+
+import codecs
+import contextlib
+import itertools
+import logging
+import os
+import re
+import sys
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from ipregel.errors import Error
+from ipregel.formats._scan import mend_line_ends, trim
+from ipregel.formats.atomic import PathLike
+from ipregel.formats.compression import Pieces, compression_of, pieces_of, unpacking
+
+log = logging.getLogger("ipregel")
+
+FIRST_BLOCK = 1 << 16
+BLOCK = 1 << 21
+MAX_LINE = 1 << 28
+MAX_NESTING = 3
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+NOT_TEXT = {
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a.*\0|RIFF....WEBP|II\*\0|MM\0\*": "a picture",
+    rb"%PDF-\d": "a PDF document",
+    rb"\xd0\xcf\x11\xe0": "an Excel or Word document; save the edges as CSV",
+    rb"\x93NUMPY": "a NumPy array; load it and use Graph.from_edges",
+    rb"ARROW1\0": "an Arrow file; load it and use Graph.from_frame",
+    rb"SQLite format 3\0": "an SQLite database",
+    rb"\x89ipregel": "in the native format, which is read only from an uncompressed file",
+    rb"version https://git-lfs": "a Git LFS pointer; fetch the file with `git lfs pull`",
+}
+
+
+class Line(NamedTuple):
+    number: int
+    start: int  # where it starts and ends in the unread text, newline included
+    end: int
+    text: bytes  # without blanks at either end
+    raw: bytes
+
+
+def shown(text: bytes | str) -> str:
+    """A user's text, for a message."""
+    text = decoded(text[:240]) if isinstance(text, bytes) else text
+    return repr(text if len(text) <= 60 else text[:60] + "…")
+
+
+def decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+class Source:
+    """Text in UTF-8 or a single-byte encoding, which only the ids can tell apart. Every line ends with a newline.
+
+    `block` shows the unread lines that are in memory, and `advance` marks some of them as read.
+    """
+
+    def __init__(self, name: str, file: Any, start: bytes) -> None:
+        self.name, self.file, self.start = name, file, start
+        self.line = 1  # the number of the first unread line
+        self.ended = False  # no more is in the file than is in the buffer
+        self._buffer = bytearray()
+        self._read = self._whole = self._filled = 0  # the ends of: what was read, the whole lines, all bytes
+
+    def error(self, line: int | None, cause: str) -> Error:
+        return Error(f"{self.name}{'' if line is None else f':{line}'}: {cause}")
+
+    def warn(self, line: int | None, assumption: str) -> None:
+        log.warning("%s", self.error(line, assumption))
+
+    def block(self) -> memoryview:
+        """Valid until the next call of any method. Empty only at the end."""
+        if self._read == self._whole:
+            self.extend()
+        return memoryview(self._buffer)[self._read : self._whole]
+
+    def advance(self, size: int, lines: int) -> None:
+        self._read += size
+        self.line += lines
+
+    def lookahead(self) -> Iterator[Line]:
+        """The unread lines, which stay unread."""
+        start, number = 0, self.line
+        while start < self._whole - self._read or self.extend():
+            end = self._buffer.index(b"\n", self._read + start) + 1 - self._read
+            raw = bytes(self._buffer[self._read + start : self._read + end - 1])
+            yield Line(number, start, end, trim(raw), raw)
+            start, number = end, number + 1
+
+    def skip_to(self, line: Line) -> None:
+        self.advance(line.start, line.number - self.line)
+
+    def skip_past(self, line: Line) -> None:
+        self.advance(line.end, line.number + 1 - self.line)
+
+    def extend(self) -> bool:
+        """Bring at least one more line into memory, if there is one."""
+        before = self._whole - self._read
+        while not self.ended and self._whole - self._read == before:
+            self._make_room()
+            old = self._filled
+            with memoryview(self._buffer) as view:
+                self._filled += self._fill(view[old:-1])
+                self.ended = self._filled < len(view) - 1
+                if self.ended:
+                    self._end_last_line()
+                mend_line_ends(view[max(old - 1, 0) : self._filled])
+            if (nul := self._buffer.find(b"\0", old, self._filled)) >= 0:
+                raise self.error(self._line_at(nul), "there is a NUL byte: the file is damaged, or is not text")
+            self._whole = max(self._whole, self._buffer.rfind(b"\n", max(old - 1, 0), self._filled) + 1)
+        return self._whole - self._read > before
+
+    def _make_room(self) -> None:
+        kept = self._buffer[self._read : self._filled]
+        if len(kept) >= MAX_LINE:
+            raise self.error(
+                self._line_at(self._filled), f"a line, or all above the first edge, is over {MAX_LINE >> 20} MiB"
+            )
+        size = max(FIRST_BLOCK, min(4 * len(self._buffer), BLOCK), min(2 * len(kept), MAX_LINE) + 2)
+        if size > len(self._buffer):
+            self._buffer = bytearray(size)
+        self._buffer[: len(kept)] = kept
+        self._read, self._whole, self._filled = 0, self._whole - self._read, len(kept)
+
+    def _fill(self, view: memoryview) -> int:
+        size = 0
+        try:
+            with reading_errors(self.name):
+                while size < len(view) and (count := self.file.readinto(view[size:])):
+                    size += count
+        except UnicodeError as error:
+            raise self.error(
+                self._line_at(self._filled + size),
+                f"this is not {getattr(error, 'encoding', 'valid')} text; --encoding (encoding=) names the encoding",
+            ) from None
+        return size
+
+    def _end_last_line(self) -> None:
+        if self._buffer.endswith(b"\x1a", 0, self._filled):  # DOS marks the end of a file
+            self._filled -= 1
+        if self._filled and not self._buffer.endswith(b"\n", 0, self._filled):
+            self._buffer[self._filled] = ord("\n")
+            self._filled += 1
+
+    def _line_at(self, position: int) -> int:
+        return self.line + self._buffer.count(b"\n", self._read, position)
+
+
+@contextlib.contextmanager
+def reading_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (Error, MemoryError, UnicodeError):
+        raise
+    except Exception as error:  # each decompressor has its own kinds
+        if isinstance(error, OSError) and error.strerror:
+            raise Error(f"cannot read {name}: {error.strerror.lower()}") from None
+        raise Error(f"{name}: the archive is damaged or cut short ({error})") from None
+
+
+@contextlib.contextmanager
+def open_source(path: PathLike, encoding: str | None = None) -> Iterator[Source]:
+    """`-` is standard input. A Parquet file is left as it is, in `Source.file`."""
+    name = os.fsdecode(path)
+    if not name or "\0" in name:
+        raise Error(f"cannot read {name!r}: it is not a file name")
+    with contextlib.ExitStack() as stack:
+        file: Any
+        if name == "-":
+            name, file = "<stdin>", getattr(sys.stdin, "buffer", None)
+            if file is None:
+                raise Error("cannot read standard input: it is closed")
+        elif os.path.isdir(name):
+            raise Error(f"cannot read {name}: it is a folder, not a file")
+        with reading_errors(name):
+            if os.fsdecode(path) != "-":
+                file = stack.enter_context(open(name, "rb"))
+            start, file = _peek(file)
+            for depth in itertools.count():
+                if not (kind := compression_of(start)):
+                    break
+                if depth == MAX_NESTING:
+                    raise Error(f"{name} is an archive within archives; unpack it first")
+                start, file = _peek(Pieces(unpacking(file, kind, name)))
+            if not is_parquet(start):
+                file = _as_text(name, start, file, encoding)
+        yield Source(name, file, start)
+
+
+def is_parquet(start: bytes) -> bool:
+    return start.startswith(b"PAR1\x15")
+
+
+def _peek(file: Any) -> tuple[bytes, Any]:
+    start = b""
+    while len(start) < 512 and (more := file.read(512 - len(start))):
+        start += more
+    if file.seekable() and file.tell() == len(start):
+        file.seek(0)
+        return start, file
+    return start, Pieces(itertools.chain([start], pieces_of(file) if len(start) == 512 else []))
+
+
+def _as_text(name: str, start: bytes, file: Any, encoding: str | None) -> Any:
+    for signature, what in NOT_TEXT.items():
+        if re.match(signature, start, re.DOTALL):
+            raise Error(f"{name} is not a graph file that can be read: it is {what}")
+    if start.startswith(codecs.BOM_UTF8):
+        mark = re.match(b"(%s)+" % codecs.BOM_UTF8, start)
+        for _ in mark[0] if mark else b"":
+            file.read(1)
+        return file
+    encoding = next((marked for mark, marked in MARKS if start.startswith(mark)), encoding or _unmarked_utf16(start))
+    if encoding:
+        return Pieces(_transcoded(file, encoding))
+    if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > len(start) // 50 + 1:
+        raise Error(f"{name} is not a graph file that can be read: it holds binary data, not text")
+    return file
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for encoding, low, high in (("utf-16-le", start[::2], start[1::2]), ("utf-16-be", start[1::2], start[::2])):
+        if high.count(0) > len(high) // 2 and not re.search(rb"[\0-\x08]", low) and len(low) > 2:
+            return encoding
+    return None
+
+
+def _transcoded(file: Any, encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for piece in itertools.chain(pieces_of(file), [b""]):
+        state = decoder.getstate()
+        try:
+            yield decoder.decode(piece, final=not piece).encode()
+        except UnicodeDecodeError:
+            decoder.setstate(state)  # hand over what precedes the fault, so that its line is known
+            for k in range(len(piece)):
+                yield decoder.decode(piece[k : k + 1]).encode()
+            raise

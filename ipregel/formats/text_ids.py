@@ -1,0 +1,96 @@
+"""From the ids of a file, as they were spelt, to the ids of a graph."""
+
+import re
+
+import numpy as np
+
+from ipregel.formats._scan import Names
+from ipregel.formats.source import Source, shown
+
+TEXT = np.dtypes.StringDType()
+AT_ONCE = 1 << 16
+_UNSIGNED = re.compile(r"[1-9][0-9]{18,19}")
+
+
+def interned(names: Names, ids: np.ndarray, textual: bool) -> np.ndarray:
+    """Numbers in `names`, also for the integers that came before a file's first text id."""
+    return ids if textual else names.intern_integers(np.ascontiguousarray(ids, np.int64))
+
+
+def rank_names(
+    names: Names, source: Source, as_text: bool, first_text: tuple[int, bytes] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ids, ascending, and the rank of each name among them."""
+    if not as_text:
+        line, example = first_text or (None, b"")
+        values, kinds = names.integers()
+        if (integers := _all_integers(names, values, kinds)) is not None:
+            if (kinds == 2).any():
+                spelling = names.decode(np.flatnonzero(kinds == 2)[:1].astype(np.uint32), b"ascii")[0]
+                source.warn(
+                    line, f"ids such as {spelling} are read as integers; --ids text (ids='text') keeps them apart"
+                )
+            ids, rank = np.unique(integers, return_inverse=True)
+            return ids, rank.astype(np.uint32)
+        if first_text and re.fullmatch(rb"\d(\.\d+)?E\+\d\d", example):
+            source.warn(
+                line, f"the id {shown(example)} is kept as text; a spreadsheet may have dropped its last digits"
+            )
+        elif first_text and 2 * np.count_nonzero(kinds) >= len(kinds):
+            source.warn(
+                line,
+                f"{shown(example)} is not a plain integer, so all ids are text and sort as text; "
+                "--ids integer (ids='integer') insists on integers",
+            )
+    order = names.order()
+    ids, encoding = texts_of(names, order, source)
+    if encoding != "utf-8":  # then the order of the bytes is not that of the letters
+        again = np.argsort(ids, stable=True)
+        ids, order = ids[again], order[again]
+    rank = np.empty(len(order), np.uint32)
+    rank[order] = np.arange(len(order), dtype=np.uint32)
+    return ids, rank
+
+
+def texts_of(names: Names, numbers: np.ndarray, source: Source) -> tuple[np.ndarray, str]:
+    """These names as text, and their encoding: UTF-8, or else with a notice Windows-1252."""
+    try:
+        return _decoded(names, numbers, b"utf-8"), "utf-8"
+    except UnicodeDecodeError as error:
+        example = error.object
+    advice = "--encoding (encoding=) names the encoding"
+    try:
+        texts = _decoded(names, numbers, b"cp1252")
+    except UnicodeDecodeError as error:
+        raise source.error(None, f"the id {error.object[:60]!r} is neither UTF-8 nor Windows-1252; {advice}") from None
+    together = "\n".join(texts.tolist()).encode("cp1252").decode("utf-8", "surrogateescape")
+    if utf8 := re.search(r"(?m)^[\0-\t\v-\x7f]*[\x80-\ud7ff][^\n\ud800-\udfff]*$", together):
+        raise source.error(None, f"the id {shown(utf8[0])} is in UTF-8, but {shown(example)} is not; {advice}")
+    source.warn(None, f"the file is not UTF-8, so it is read as Windows-1252, as in {shown(example)}; {advice}")
+    return texts, "cp1252"
+
+
+def _decoded(names: Names, numbers: np.ndarray, encoding: bytes) -> np.ndarray:
+    texts = np.empty(len(numbers), TEXT)
+    for start in range(0, len(numbers), AT_ONCE):
+        texts[start : start + AT_ONCE] = names.decode(numbers[start : start + AT_ONCE], encoding)
+    return texts
+
+
+def _all_integers(names: Names, values: np.ndarray, kinds: np.ndarray) -> np.ndarray | None:
+    """The names' values if all are integers: int64, or else uint64, as hashes need."""
+    others = np.flatnonzero(kinds == 0).astype(np.uint32)
+    if len(others) == 0:
+        return values
+    if not _UNSIGNED.fullmatch(names.decode(others[:1], b"latin-1")[0]) or values[kinds > 0].min(initial=0) < 0:
+        return None
+    texts = _decoded(names, others, b"latin-1")
+    try:
+        large = texts.astype(np.uint64)
+    except (ValueError, OverflowError):
+        return None
+    if (large.astype(TEXT) != texts).any():
+        return None
+    unsigned = values.astype(np.uint64)
+    unsigned[others] = large
+    return unsigned
