@@ -1,0 +1,135 @@
+"""Proves the laws of a program's combine, update and generate. See docs/proofs.md.
+
+Z3 is imported only when an answer is not in the cache.
+"""
+
+import functools
+import hashlib
+import json
+import logging
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import cache, ir
+from ipregel.compiler.algebra.fingerprint import summarise
+from ipregel.compiler.algebra.situation import ANY_OR_NAN, METHODS, Assumptions, Range, Situation, widen_parameters
+from ipregel.compiler.algebra.verdicts import STATEMENTS, Proofs, Verdict
+from ipregel.errors import Error
+from ipregel.model.pervertex import PerVertex
+
+__all__ = ["Assumptions", "Proofs", "Range", "Situation", "Verdict", "check_combine", "prove"]
+
+Findings = dict[str, Any]  # as JSON holds them
+COMBINING = ("combine", "retract")
+
+_remembered: dict[str, Findings] = {}
+_warned: set[tuple[ir.Site, str]] = set()
+_lock = threading.Lock()
+
+
+def prove(typed: ir.TypedProgram, situation: Situation) -> Proofs:
+    """Every law's verdict, for this situation and all others that widen to the same assumptions."""
+    assumed, form = situation.widened(typed), typed.outline.form
+
+    def search() -> tuple[Findings, bool]:
+        from ipregel.compiler.algebra.generate_laws import kernel_laws
+        from ipregel.compiler.algebra.prover import Prover
+
+        prover = Prover(typed, assumed)
+        verdicts, ordered = kernel_laws(prover, _verdicts(combining))
+        return {**combining, **_findings(verdicts), "ordered": ordered}, not prover.starved
+
+    found = combining = _combine_laws(typed, assumed.parameters)
+    if "generate" in typed.methods:
+        found = _recall(search, "kernel", summarise(typed, METHODS).digest, form.name, assumed, combining)
+    if not found.get("ordered"):
+        assumed = replace(assumed, values=ANY_OR_NAN)
+    return Proofs(form, assumed, inverse=tuple(found.get("inverse", ())), **_verdicts(found))
+
+
+def check_combine(typed: ir.TypedProgram, parameters: Mapping[str, object]) -> None:
+    """Refuse a combine whose result depends on the order of the messages, or a retract that does not undo it."""
+    summary = summarise(typed, COMBINING)
+    widened = widen_parameters(typed, summary, parameters)
+    found = _combine_laws(typed, widened)
+    doubted = [law for law in ("commutative", "associative", "retract") if law in found and not found[law][0]]
+    if not doubted:
+        return
+    actual = {name: value for name, value in {**typed.constants, **parameters}.items() if name in widened}
+
+    def search() -> tuple[Findings, bool]:
+        from ipregel.compiler.algebra.combine_laws import objections
+        from ipregel.compiler.algebra.prover import Prover
+
+        prover = Prover(typed, Assumptions(parameters=widened), actual)
+        return objections(prover, doubted), not prover.starved
+
+    exact = [(name, _exactly(value)) for name, value in sorted(actual.items())]
+    objection = _recall(search, "objection", summary.digest, doubted, exact)
+    if "refusal" in objection:
+        raise Error(f"{typed.methods[objection['method']].site}: {objection['refusal']}")
+    if "caution" in objection and (notice := (typed.methods["combine"].site, objection["caution"])) not in _warned:
+        _warned.add(notice)
+        logging.getLogger("ipregel").warning("%s: %s", *notice)
+
+
+def _combine_laws(typed: ir.TypedProgram, parameters: Mapping[str, object]) -> Findings:
+    if "combine" not in typed.methods:
+        return {}
+    summary = summarise(typed, COMBINING)
+    assumed = Assumptions(parameters={name: parameters[name] for name in summary.parameters if name in parameters})
+
+    def search() -> tuple[Findings, bool]:
+        from ipregel.compiler.algebra.combine_laws import combine_laws
+        from ipregel.compiler.algebra.prover import Prover
+
+        prover = Prover(typed, assumed)
+        verdicts, inverse = combine_laws(prover)
+        return {**_findings(verdicts), "inverse": list(inverse)}, not prover.starved
+
+    return _recall(search, "combine", summary.digest, assumed)
+
+
+def _recall(search: Callable[[], tuple[Findings, bool]], *key: object) -> Findings:
+    """What `search` finds. It also says whether it had a fair share of the processor, and so is worth storing."""
+    name = f"proof-{cache.digest(_own_source(), *key)}.json"
+    if name not in _remembered:
+        with _lock:
+            if name not in _remembered:
+                if stored := cache.read(name):
+                    found = json.loads(stored)
+                else:
+                    found, lasting = search()
+                    if lasting:
+                        cache.store(name, json.dumps(found).encode())
+                _remembered[name] = found
+    return _remembered[name]
+
+
+@functools.cache
+def _own_source() -> str:
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(ir.__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def _findings(verdicts: dict[str, Verdict]) -> Findings:
+    return {law: [verdict.holds, verdict.detail] for law, verdict in verdicts.items()}
+
+
+def _verdicts(found: Findings) -> dict[str, Verdict]:
+    return {law: Verdict(*found[law]) for law in STATEMENTS if law in found}
+
+
+def _exactly(value: object) -> object:
+    if isinstance(value, PerVertex):
+        return _exactly(value.ids), _exactly(value.values), _exactly(np.asarray(value.default))
+    if isinstance(value, np.ndarray):
+        return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, tuple | list):
+        return [_exactly(part) for part in value]
+    return repr(value) if value is None or isinstance(value, int | float | str | np.generic) else "an object"
