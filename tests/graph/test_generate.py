@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from graph_checks import arcs_of
 
+from ipregel.cli.generate import main
 from ipregel.errors import Error
+from ipregel.formats.convert import TARGETS
+from ipregel.formats.reading import read_graph
 from ipregel.graph import generate, rows
 
 
@@ -45,3 +48,11 @@ def test_grid_joins_only_neighbours():
 def test_refusals(make, options, cause):
     with pytest.raises(Error, match=cause):
         make(**options)
+
+
+@pytest.mark.parametrize("to", TARGETS)
+@pytest.mark.parametrize("kind", ["kronecker", "grid"])
+def test_the_command_writes_the_generators_graph(kind, to, tmp_path):
+    main([kind, str(tmp_path / "out"), "--scale", "7", "--seed", "3", "--weights", "--to", to])
+    written = read_graph(tmp_path / "out")
+    assert arcs_of(written._topology) == arcs_of(getattr(generate, kind)(7, seed=3, weights=True)._topology)
