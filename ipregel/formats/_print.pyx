@@ -27,10 +27,11 @@ cdef tuple pack(list texts, bytes risky_anywhere, bytes risky_first, escape):
     cdef const char* text
     cdef Py_ssize_t size, k, row
     cdef bint risky
-    for k in risky_anywhere:
-        risk[k] = 1
-    for k in risky_first:
-        risk[k] |= 2
+    cdef unsigned char byte
+    for byte in risky_anywhere:
+        risk[byte] = 1
+    for byte in risky_first:
+        risk[byte] |= 2
     bounds = np.zeros(len(texts) + 1, np.int64)
     cdef int64_t[::1] ends = bounds[1:]
     for row in range(len(texts)):

@@ -11,11 +11,16 @@ from ipregel.formats.decimals import is_number, notation_of
 from ipregel.formats.rows import Layout
 from ipregel.formats.settings import Settings
 from ipregel.formats.source import Line, Source, decoded
+from ipregel.graph.columns import SOURCES, TARGETS
 
 SAMPLE_LINES = 200
 SAMPLE_BYTES = 1 << 18
 MAX_FIRST_LINE = 1 << 22
+MAX_QUOTED_LINES = 50
 DELIMITERS = "\t;,|"  # in order of preference
+_EMPTY_ROW = re.compile(rb'(?:[,;|\t ]|"")*+')
+_OPENING = re.compile(rb'(?<![^\s,;|])"')
+_QUOTED = re.compile(_OPENING.pattern + rb'(?:[^"]|"")*+"')
 _INTEGER = re.compile(rb"[+-]?\d+([.,]\d+[eE]\+\d+|[.,]0+|e\+\d+)?")
 
 
@@ -45,16 +50,24 @@ def take_sample(source: Source, settings: Settings) -> Sample:
     marks = "#%" if settings.comments is None else settings.comments
     starts = (*(mark.encode() for mark in marks), *([] if marks else [b"# "]))
     sample = Sample([], [], [], settings.delimiter)
+    quoted = 0  # how many more lines may belong to a quoted field
     for line in source.lookahead():
-        if not sample.lines and (declared := re.fullmatch(rb'"?sep=([\t;,|])"?\r?', line.raw)):
+        if quoted:
+            sample.lines.append(line)
+            quoted = 0 if line.raw.count(b'"') % 2 else quoted - 1
+        elif not sample.lines and (declared := re.fullmatch(rb'"?sep=([\t;,|])"?\r?', line.raw)):
             sample = sample._replace(delimiter=sample.delimiter or declared[1].decode())
         elif (line.text + b" ").startswith(starts):
             (sample.comments if sample.lines else sample.remarks).append(line)
-        elif line.text.strip(b',;|\t"'):
+        elif not _EMPTY_ROW.fullmatch(line.text):
+            quoted = MAX_QUOTED_LINES if _OPENING.search(_QUOTED.sub(b"", line.raw[:SAMPLE_BYTES])) else 0
             if len(line.raw) > MAX_FIRST_LINE:
                 raise source.error(line.number, f"a line of {len(line.raw):,} bytes is too long for a table")
             sample.lines.append(line)
-        if len(sample.lines) == SAMPLE_LINES or (sample.lines[2:] and line.end > sample.lines[0].end + SAMPLE_BYTES):
+        enough = len(sample.lines) >= SAMPLE_LINES or (
+            sample.lines[2:] and line.end > sample.lines[0].end + SAMPLE_BYTES
+        )
+        if enough and not quoted:
             break
     return sample
 
@@ -63,7 +76,7 @@ def records_of(lines: Sequence[Line], delimiter: str) -> list[Record]:
     """A quoted field may span lines. A quote that stays open is left for the parser to report."""
     records, k = [], 0
     while k < len(lines):
-        for taken in range(1, 30):
+        for taken in range(1, MAX_QUOTED_LINES + 2):
             fields = split_line(b"\n".join(line.raw for line in lines[k : k + taken]), delimiter)
             if fields is not None:
                 break
@@ -82,9 +95,10 @@ def commonest(values: Iterable[int]) -> int:
 def choose_delimiter(lines: Sequence[Line]) -> str:
     """Of the signs that part most lines, the one that leaves most of them starting with two numbers; "" for blanks."""
     spaced = records_of(lines, "")
+    unquoted = _QUOTED.sub(b"", b"\n".join(line.raw for line in lines))
     candidates = {}
     for delimiter in DELIMITERS:
-        if not any(delimiter.encode() in line.raw for line in lines):
+        if delimiter.encode() not in unquoted:
             continue
         records = records_of(lines, delimiter)
         by_blanks = {record.line.number for record in spaced if _only_in_weight(record, delimiter)}
@@ -95,8 +109,16 @@ def choose_delimiter(lines: Sequence[Line]) -> str:
         tabbed = [record.fields for record in candidates["\t"]]
         if any(len(fields) < 2 for fields in tabbed) or all(b"" in fields[1:-1] for fields in tabbed):
             del candidates["\t"]  # tabs that only line things up
+    for delimiter, records in candidates.items():
+        if any(_is_plain_header(record) for record in records[:5]) and delimiter != "\t":
+            return delimiter
     candidates[""] = spaced
     return max(candidates, key=lambda delimiter: sum(map(_starts_with_numbers, candidates[delimiter])))
+
+
+def _is_plain_header(record: Record) -> bool:
+    labels = {label.casefold() for label in record.labels()}
+    return not labels.isdisjoint(SOURCES) and not labels.isdisjoint(TARGETS)
 
 
 def _only_in_weight(record: Record, delimiter: str) -> bool:

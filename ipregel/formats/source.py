@@ -224,7 +224,8 @@ def _as_text(name: str, start: bytes, file: Any, encoding: str | None) -> Any:
     encoding = next((marked for mark, marked in MARKS if start.startswith(mark)), encoding or _unmarked_utf16(start))
     if encoding:
         return Pieces(_transcoded(file, encoding))
-    if len(re.findall(rb"[\0-\x08\x0e-\x19]", start)) > len(start) // 50 + 1:
+    controls = len(re.findall(rb"[\0-\x08\x0e-\x19]", start))
+    if controls > len(start) // 50 + 1 and re.search("[\0\ufffd].", start.decode(errors="replace")):
         raise Error(f"{name} is not a graph file that can be read: it holds binary data, not text")
     return file
 

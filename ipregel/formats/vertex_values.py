@@ -145,7 +145,7 @@ def _delimiter(sample: Sample, known: IdMap | None, with_number: bool) -> str:
         return delimiter
     if with_number and any(is_number(record.field(1)) for record in later):
         return ""
-    return "\t" if any(len(record.fields) > 1 for record in later) else ""
+    return "\t" if parted else ""
 
 
 def _id_column(record: Record) -> int | None:

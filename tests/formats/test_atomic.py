@@ -1,0 +1,53 @@
+import os
+import stat
+import threading
+
+import pytest
+
+from ipregel.errors import Error
+from ipregel.formats.atomic import atomic_path, check_writable
+
+
+def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
+    (tmp_path / "out").write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_path(tmp_path / "out") as path:
+        path.write_text("new")
+        raise KeyboardInterrupt
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out", "old")]
+
+
+def test_a_link_is_followed_and_permissions_are_kept(tmp_path):
+    (tmp_path / "real").touch(0o600)
+    (tmp_path / "link").symlink_to("real")
+    (tmp_path / "usual").touch()
+    for name in ("link", "new"):
+        with atomic_path(tmp_path / name) as path:
+            path.write_text("new")
+    assert (tmp_path / "link").is_symlink() and (tmp_path / "real").read_text() == "new"
+    assert stat.S_IMODE((tmp_path / "real").stat().st_mode) == 0o600
+    assert (tmp_path / "new").stat().st_mode == (tmp_path / "usual").stat().st_mode
+
+
+def test_a_pipe_is_written_and_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    received = []
+    reader = threading.Thread(target=lambda: received.append((tmp_path / "pipe").read_text()))
+    reader.start()
+    with atomic_path(tmp_path / "pipe") as path:
+        path.write_text("new")
+    reader.join()
+    assert received == ["new"] and (tmp_path / "pipe").is_fifo()
+
+
+@pytest.mark.parametrize("name", ["nowhere/out", "folder", "absent/", "file/out", "x" * 300])
+def test_an_impossible_path_is_named_beforehand(tmp_path, name):
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "file").touch()
+    with pytest.raises(Error, match=f"cannot write .*{name}"):
+        check_writable(f"{tmp_path}/{name}")
+
+
+def test_a_full_disk_is_an_error(tmp_path):
+    with pytest.raises(Error, match="out: no space left"), atomic_path(tmp_path / "out"):
+        raise OSError(28, "No space left on device")
+    assert not list(tmp_path.iterdir())
