@@ -6,6 +6,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
+TEMPLATES = Path("ipregel/compiler/templates")
 CHECKED = bool(os.environ.get("IPREGEL_CHECKED"))
 SANITISER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if CHECKED else []
 
@@ -14,8 +15,8 @@ def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=["ipregel", str(source.parent)],
-        depends=[str(header) for header in source.parent.glob("*.h")],
+        include_dirs=[str(TEMPLATES), str(source.parent)],
+        depends=[str(header) for header in (*source.parent.glob("*.h"), TEMPLATES / "runtime.h")],
         extra_compile_args=["-O3", "-g0", "-fopenmp", "-ffp-contract=off", *SANITISER],
         extra_link_args=["-fopenmp", *SANITISER],
     )
@@ -29,6 +30,7 @@ setup(
     options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("ipregel").rglob("*.pyx"))],
+        include_path=[".", str(TEMPLATES)],
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,

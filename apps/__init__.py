@@ -1,0 +1,41 @@
+"""The bundled algorithms. Each is one file that uses only the public interface, so a copy of it is as fast."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ipregel.apps.bfs import BreadthFirst
+    from ipregel.apps.cc import ConnectedComponents
+    from ipregel.apps.delta_pagerank import DeltaPageRank
+    from ipregel.apps.pagerank import PageRank
+    from ipregel.apps.php import HittingProbability
+    from ipregel.apps.sssp import ShortestPaths
+    from ipregel.apps.sswp import WidestPaths
+
+__all__ = [
+    "BreadthFirst",
+    "ConnectedComponents",
+    "DeltaPageRank",
+    "HittingProbability",
+    "PageRank",
+    "ShortestPaths",
+    "WidestPaths",
+]
+
+BUNDLED = {
+    "bfs": "BreadthFirst",
+    "cc": "ConnectedComponents",
+    "delta_pagerank": "DeltaPageRank",
+    "pagerank": "PageRank",
+    "php": "HittingProbability",
+    "sssp": "ShortestPaths",
+    "sswp": "WidestPaths",
+    "template": "LargestAncestor",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for app, cls in BUNDLED.items():
+        if name == cls:
+            return getattr(importlib.import_module(f"ipregel.apps.{app}"), cls)
+    raise AttributeError(f"module 'ipregel.apps' has no attribute {name!r}")

@@ -81,7 +81,7 @@ def assemble(typed: ir.TypedProgram, variant: Variant) -> Module:
     declarations = [
         f"ctypedef {'uint64_t' if variant.wide_indices else 'uint32_t'} index_t\n"
         + "".join(f"ctypedef {lowering.layouts.name(type_)} {alias}\n" for alias, type_ in aliases.items()),
-        _block("cdef enum:", [f"{name} = {int(on)}" for name, on in switches.items()]),
+        _block("cdef extern from *:", [f'const bint {name} "{int(on)}"' for name, on in switches.items()]),
         _struct("Parameters", lowering, {lowering.parameters[name]: type_ for name, type_ in typed.parameters.items()}),
         _struct("Totals", lowering, _total_fields(typed)),
     ]
@@ -133,7 +133,7 @@ def _struct(name: str, lowering: Lowering, members: dict[str, Type]) -> str:
 
 def _dtype(members: dict[str, Type]) -> np.dtype:
     fields = [(name, parameter_dtype(type_)) for name, type_ in members.items()]
-    return np.dtype(fields or [("nothing", np.uint8)], align=True)
+    return np.dtype(fields or [("nothing", np.dtype(np.uint8))], align=True)
 
 
 def _state(typed: ir.TypedProgram, in_generate: set[str], reads_message: bool) -> dict[str, Type]:

@@ -160,10 +160,11 @@ class Layouts:
         compare = self.helper("compare", array, "int", "const void* left, const void* right", *order, "return 0")
         body = (
             f"cdef {name} copy = items",
-            f"copy.data = <{element}*>ip_allocate(&c.worker.arena, &c.worker.fault, items.shape[0] * sizeof({element}))",
+            f"cdef size_t size = items.shape[0] * sizeof({element})",
+            f"copy.data = <{element}*>ip_allocate(&c.worker.arena, &c.worker.fault, size)",
             "if copy.data == NULL or items.shape[0] == 0:",
             f"    return {self.zero(array)}",
-            f"memcpy(copy.data, items.data, items.shape[0] * sizeof({element}))",
+            "memcpy(copy.data, items.data, size)",
             f"qsort(copy.data, items.shape[0], sizeof({element}), {compare})",
             "return copy",
         )

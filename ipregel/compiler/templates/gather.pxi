@@ -1,9 +1,5 @@
 # Pulling: a receiver combines its neighbours' outboxes, and needs no lock.
 
-cdef enum:
-    AHEAD = 48  # how many arcs ahead an outbox is prefetched
-
-
 cdef inline Message pulled(Context* c, const Side* side, int64_t arc, int64_t receiver) noexcept nogil:
     cdef Edge edge = edge_at(&side.backward, arc, receiver, not side.against)
     return offer(c, edge.far_end, (<const Sent*>c.run.outbox)[edge.far_end], edge)

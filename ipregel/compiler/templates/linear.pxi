@@ -12,11 +12,11 @@ cdef inline double factor(Context* c, const Side* side, Vertex* v) noexcept nogi
 
 
 cdef void factor_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
-    """Sets each residual to the first message, and tallies the largest sum of a vertex's outgoing factors."""
+    """Sets each residual to the first message, and leaves the largest sum of a vertex's factors as the totals."""
     cdef Context c
     cdef Vertex v
     cdef int64_t index
-    cdef double total
+    cdef double total, largest = 0
     cdef int k
     enter(&c, run, worker)
     for index in range(begin, end):
@@ -27,8 +27,9 @@ cdef void factor_chunk(const Run* run, Worker* worker, const int64_t* listed, in
         total = 0
         for k in range(c.run.side_count):
             total += factor(&c, &c.run.sides[k], &v)
-        if not total <= worker.tally.amount:
-            worker.tally.amount = INFINITY if isnan(total) else total
+        if not total <= largest:
+            largest = INFINITY if isnan(total) else total
+    (<double*>worker.totals)[0] = largest
 
 
 cdef inline Message add_residual(Context* c, int64_t index, Message amount, bint take) noexcept nogil:

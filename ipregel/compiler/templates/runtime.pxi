@@ -103,7 +103,7 @@ ctypedef struct Run:
     bint pulling  # the previous superstep's broadcasts are still in the outboxes
     bint all_sent  # ... and every arc carries one
 
-    int64_t* labels  # a schedule's own array
+    void* labels  # a schedule's own array
 
 ctypedef struct Tally:
     int64_t active, awake, senders, arcs

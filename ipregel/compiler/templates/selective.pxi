@@ -53,14 +53,17 @@ cdef void start_chunk(const Run* run, Worker* worker, const int64_t* listed, int
 
 
 cdef void level_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
-    """Leaves in place of the totals what one vertex offers, where that is the same on every edge."""
+    """What the vertex `begin` offers along an edge whose weight is the tally's amount.
+
+    Leaves the offer in place of the totals, and tallies whether it beats the value that `held` points to.
+    """
     cdef Context c
     cdef Vertex v
     cdef Edge edge
     enter(&c, run, worker)
     resume(&c, &v, begin)
     edge.source = edge.target = edge.far_end = begin
-    edge.weight = c.run.threshold
+    edge.weight = worker.tally.amount
     (<Value*>worker.totals)[0] = user_generate(&c, &v, v.message, edge)
     worker.tally.active = better(&c, (<Value*>worker.totals)[0], (<const Value*>c.run.held)[0])
 

@@ -1,0 +1,3 @@
+from ipregel.cli import main
+
+main()

@@ -1,0 +1,30 @@
+"""`ipregel explain`: the variant and the schedule that a program gets, and why."""
+
+from ipregel.cli.loading import load_program
+from ipregel.cli.parameters import Parser, add_parameters, make_program
+from ipregel.cli.reading import add_reading_options, read_from_options
+from ipregel.cli.run import split_app
+from ipregel.defines import parse_defines
+from ipregel.engine.binding import bind, check_fields
+from ipregel.engine.explain import explain, with_sample_setup
+from ipregel.threads import resolve_threads
+
+USAGE = "ipregel explain APP [GRAPH] [options]"
+
+
+def main(arguments: list[str]) -> None:
+    app, rest = split_app(arguments, USAGE)
+    cls = load_program(app)
+    parser = Parser(prog=f"ipregel explain {app}", usage=USAGE, description=__doc__)
+    parser.add_argument("graph", metavar="GRAPH", nargs="?", help="check the conditions on the data against this graph")
+    add_reading_options(parser)
+    add_parameters(parser, cls)
+    options = parser.parse_intermixed_args(rest)
+    defines, threads = parse_defines(options.defines), resolve_threads(None)
+    if options.graph:
+        graph = read_from_options(options.graph, options, threads)
+        lines = explain(bind(make_program(cls, options, graph), graph), graph._topology, defines, threads)
+    else:
+        check_fields(program := make_program(cls, options, None), None)
+        lines = explain(with_sample_setup(program), None, defines, threads)
+    print("\n".join(lines))

@@ -1,0 +1,120 @@
+"""An option for each parameter of a program."""
+
+import argparse
+import re
+import typing
+from pathlib import Path
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.graph import Graph
+from ipregel.model.pervertex import PerVertex
+from ipregel.model.programs import Program, parameters_of
+from ipregel.model.types import Record, Scalar, Type, is_path, stored_type, without_none
+
+PREFIX = "parameter:"
+
+
+class Parser(argparse.ArgumentParser):
+    """A program's parameter takes the place of any option of the same name."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, conflict_handler="resolve", **options)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+
+def add_parameters(parser: argparse.ArgumentParser, program: type, aliases: dict[str, str] | None = None) -> None:
+    group = parser.add_argument_group(f"parameters of {program.__name__}")
+    for name, annotation in parameters_of(program).items():
+        inner = without_none(annotation)
+        flags = [
+            flag_of(name),
+            *[f"--{name}"] * ("_" in name),
+            *[alias for key, alias in (aliases or {}).items() if key == name],
+        ]
+        default = f"default: {getattr(program, name)}" if hasattr(program, name) else "no default"
+        shared: dict[str, Any] = {
+            "dest": PREFIX + name,
+            "default": argparse.SUPPRESS,
+            "help": default.replace("%", "%%"),
+        }
+        if inner is bool:
+            group.add_argument(flags[0], action=argparse.BooleanOptionalAction, **shared)
+        elif typing.get_origin(inner) is Literal:
+            group.add_argument(*flags, choices=[str(choice) for choice in typing.get_args(inner)], **shared)
+        else:
+            group.add_argument(*flags, metavar=_metavar(inner), **shared)
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _metavar(annotation: Any) -> str:
+    origin = typing.get_origin(annotation) or annotation
+    if is_path(origin) or origin in (np.ndarray, PerVertex):
+        return "FILE.npy" if origin is np.ndarray else "FILE"
+    return {"VertexId": "ID"}.get(name := getattr(origin, "__name__", "value"), name.upper())
+
+
+def make_program(
+    program: type[Program[Any, Any]], options: argparse.Namespace, graph: Graph | None
+) -> Program[Any, Any]:
+    """Without a graph, ids stay as they were typed and files of values for vertices are not read."""
+    annotations, given = parameters_of(program), {}
+    for key, text in vars(options).items():
+        if key.startswith(PREFIX):
+            name = key.removeprefix(PREFIX)
+            try:
+                given[name] = text if isinstance(text, bool) else _parse(text, without_none(annotations[name]), graph)
+            except ValueError:
+                wanted = _metavar(without_none(annotations[name]))
+                wanted = {"INT": "a whole number", "FLOAT": "a number"}.get(wanted, wanted)
+                raise UsageError(f"{flag_of(name)} needs {wanted}, not {text!r}") from None
+    return program(**given)
+
+
+def _parse(text: str, annotation: Any, graph: Graph | None) -> Any:
+    origin = typing.get_origin(annotation) or annotation
+    if origin is Literal:
+        return next(choice for choice in typing.get_args(annotation) if str(choice) == text)
+    if origin is np.ndarray:
+        return _array(text)
+    if origin is PerVertex:
+        return _table(text, graph) if graph else PerVertex([], [])
+    try:
+        type_ = stored_type(annotation)
+    except Error:
+        return Path(text) if is_path(origin) else text
+    return _stored(text, type_, graph)
+
+
+def _stored(text: str, type_: Type, graph: Graph | None) -> Any:
+    if isinstance(type_, Record):
+        return tuple(_stored(part, kind, graph) for part, kind in zip(text.split(","), type_.fields, strict=True))
+    assert isinstance(type_, Scalar)
+    if type_.is_id:
+        return graph._topology.ids.parse(text) if graph else text
+    return float(text) if type_.kind == "f" else int(text)
+
+
+def _array(path: str) -> np.ndarray:
+    try:
+        array = np.load(path, allow_pickle=False)
+    except (OSError, ValueError, EOFError) as error:
+        raise Error(f"{path}: cannot be read as a .npy array: {getattr(error, 'strerror', None) or error}") from None
+    if not isinstance(array, np.ndarray):
+        raise Error(f"{path}: one array is needed (.npy), not an archive of them")
+    return array
+
+
+def _table(path: str, graph: Graph) -> PerVertex[Any]:
+    from ipregel.formats.vertex_values import read_vertex_table
+
+    ids, values = read_vertex_table(path, graph)
+    return PerVertex(ids, 1 if values is None else np.where(np.isnan(values), 1, values), 0)

@@ -1,0 +1,71 @@
+"""Turns the library's log into lines on standard error, and any failure into one message and an exit status."""
+
+import contextlib
+import logging
+import os
+import sys
+import sysconfig
+from collections.abc import Iterator
+from typing import NoReturn
+
+from ipregel.errors import Error, UsageError
+
+log = logging.getLogger("ipregel")
+
+
+class _Lines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"ipregel: {'note: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}"
+
+
+@contextlib.contextmanager
+def reporting() -> Iterator[None]:
+    handler, level, propagate = logging.StreamHandler(), log.level, log.propagate
+    handler.setFormatter(_Lines())
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG if os.environ.get("IPREGEL_DEBUG") else logging.INFO)
+    log.propagate = False
+    try:
+        yield
+        if sys.stdout:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        _leave("interrupted", 130)
+    except BrokenPipeError:
+        _leave("standard output was closed before the end", 1)
+    except Exception as error:
+        if os.environ.get("IPREGEL_DEBUG"):
+            raise
+        _leave(describe(error), 2 if isinstance(error, UsageError) else 1)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate
+
+
+def _leave(message: str, status: int) -> NoReturn:
+    print(f"ipregel: error: {message}", file=sys.stderr)
+    try:
+        sys.stdout.flush()
+    except (OSError, AttributeError):  # or Python would try again at exit, and print a second message
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.exit(status)
+
+
+def describe(error: Exception) -> str:
+    """An error in a program's plain Python, such as its `setup`, is reported at the user's own line."""
+    if isinstance(error, Error):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, SyntaxError) and error.filename:
+        return f"{error.filename}:{error.lineno}: {error.msg}"
+    import traceback
+
+    package = os.path.dirname(os.path.dirname(__file__))
+    installed = (package + os.sep, "<", *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")))
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(installed) and frame.filename.endswith(".py")]
+    place = f"{own[-1].filename}:{own[-1].lineno}: " if own else ""
+    hint = "" if own or isinstance(error, OSError) else " (set IPREGEL_DEBUG=1 to see where)"
+    return f"{place}{type(error).__name__}: {error}{hint}"

@@ -1,0 +1,123 @@
+"""Binds a program to a graph: runs its `setup`, checks its parameters, and translates the ids among them."""
+
+import copy
+import numbers
+import os
+import typing
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.graph import Graph
+from ipregel.graph.ids import IdMap
+from ipregel.model.outline import check_instance, has_method
+from ipregel.model.pervertex import PerVertex
+from ipregel.model.programs import Program, fields_of, parameters_of
+from ipregel.model.types import Record, Scalar, Type, is_path, stored_type, without_none
+
+P = TypeVar("P", bound=Program[Any, Any])
+
+
+def bind(program: P, graph: Graph) -> P:
+    """A copy of the program on which `setup` has run. The caller's own can go on to another graph."""
+    check_instance(program)
+    if not isinstance(graph, Graph):
+        raise UsageError(f"a run needs an ip.Graph, such as ip.read_graph(path) gives, not {type(graph).__name__}")
+    bound, ids = copy.copy(program), graph._topology.ids
+    check_fields(bound, ids)
+    unset = [name for name in parameters_of(type(bound)) if not hasattr(bound, name)]
+    if has_method(bound, "setup"):
+        try:
+            bound.setup(graph)  # type: ignore[attr-defined]
+        except AttributeError as error:
+            if error.obj is not bound or error.name not in unset:
+                raise
+            raise missing(bound, str(error.name)) from None
+        check_fields(bound, ids)
+    for name in unset:
+        if not hasattr(bound, name):
+            raise missing(bound, name)
+    return bound
+
+
+def missing(program: object, name: str) -> Error:
+    title = type(program).__name__
+    if name.startswith("_"):
+        return Error(f"{title}.{name} has no value: give it a default, or set it in `setup`")
+    return UsageError(f"{title} needs its parameter `{name}` (--{name.replace('_', '-')} on the command line)")
+
+
+def check_fields(program: Program[Any, Any], ids: IdMap | None) -> None:
+    """Refuse a value that does not fit its annotation, and convert one that does. Ids are checked if `ids` is given."""
+    for name, annotation in fields_of(type(program)).items():
+        if hasattr(program, name):
+            value = getattr(program, name)
+            if (checked := _checked(name, value, annotation, ids)) is not value:
+                setattr(program, name, checked)
+
+
+def _checked(name: str, value: Any, annotation: Any, ids: IdMap | None) -> Any:
+    inner = without_none(annotation)
+    if value is None and inner is not annotation:
+        return None
+    origin = typing.get_origin(inner) or inner
+    if origin is Literal and value not in typing.get_args(inner):
+        raise UsageError(f"{name} must be one of {', '.join(map(repr, typing.get_args(inner)))}, not {value!r}")
+    if is_path(origin):
+        _require(isinstance(value, str | os.PathLike), name, "a path", value)
+        return Path(value)
+    if origin is np.ndarray:
+        array = np.asarray(value)
+        _require(array.ndim > 0 and array.dtype.kind in "biuf", name, "an array of numbers", value)
+        return array.astype(np.float32) if array.dtype == np.float16 else array
+    if origin is PerVertex or origin is str:
+        _require(isinstance(value, origin), name, f"a {origin.__name__}", value)
+    try:
+        type_ = stored_type(inner)
+    except Error:
+        return value  # for `setup` and the other plain methods
+    return _stored(name, value, type_, ids)
+
+
+def _stored(name: str, value: Any, type_: Type, ids: IdMap | None) -> Any:
+    if isinstance(type_, Record):
+        _require(isinstance(value, tuple | list) and len(value) == len(type_.fields), name, f"a {type_}", value)
+        parts = [_stored(name, part, kind, ids) for part, kind in zip(value, type_.fields, strict=True)]
+        return type_.cls(*parts) if type_.cls else tuple(parts)
+    assert isinstance(type_, Scalar)
+    if type_.is_id:
+        if ids is None:
+            return value
+        ranks = ids.ranks([value])
+        if ranks[0] < 0:
+            kind = " (its ids are texts)" if ids.textual and not isinstance(value, str) else ""
+            raise Error(
+                f"{name} {value if isinstance(value, numbers.Real) else repr(value)} is not a vertex of the graph{kind}"
+            )
+        return ids.at(ranks).item(0)
+    _require(isinstance(value, numbers.Real | np.bool_), name, f"a number ({type_})", value)
+    if type_.kind == "f":
+        _require(not isinstance(value, int) or abs(value) < 2**1023, name, "a number that a float holds", value)
+        return float(value)
+    low, high = (0, 1) if type_.kind == "b" else (np.iinfo(type_.name).min, np.iinfo(type_.name).max)
+    wanted = "True or False" if type_.kind == "b" else f"a whole number from {low} to {high}"
+    _require(low <= value <= high and value == int(value), name, wanted, value)
+    return bool(value) if type_.kind == "b" else int(value)
+
+
+def _require(condition: bool, name: str, wanted: str, value: object) -> None:
+    if not condition:
+        raise UsageError(f"{name} must be {wanted}, not {value!r:.80}")
+
+
+def coded(value: Any, type_: Type, ids: IdMap) -> Any:
+    """A checked value with each id in it replaced by the code that compiled code sees."""
+    if value is None or ids.names is None:
+        return value
+    type_ = getattr(type_, "inner", type_)
+    if isinstance(type_, Record):
+        parts = [coded(part, kind, ids) for part, kind in zip(value, type_.fields, strict=True)]
+        return type_.cls(*parts) if type_.cls else tuple(parts)
+    return int(ids.ranks([value])[0]) if isinstance(type_, Scalar) and type_.is_id else value

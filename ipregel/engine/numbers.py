@@ -1,0 +1,86 @@
+"""Numbers that behave in the Python backend as they do in compiled code."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler.conversions import wrap
+from ipregel.errors import Error
+from ipregel.model.types import Record, Scalar, Type
+
+OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor", "lshift", "rshift")
+
+
+class Int64(int):
+    """Wraps at 64 bits. Unlike NumPy's, it raises on a division by zero and compares to a plain bool."""
+
+
+class Float64(float):
+    """Stays 64 bits wide where it meets a narrow NumPy number, as a plain float does not."""
+
+
+def _sized(number: Any) -> Any:
+    if isinstance(number, complex):
+        raise ValueError("a power that is undefined")
+    if isinstance(number, tuple):
+        return tuple(map(_sized, number))
+    return Int64((number + 2**63) % 2**64 - 2**63) if isinstance(number, int) else Float64(number)
+
+
+def _compute(name: str, a: Any, b: Any) -> Any:
+    if isinstance(a, int) and isinstance(b, int):
+        if name == "truediv":
+            return float(a) / float(b)
+        if name == "pow" and b >= 0:
+            return pow(a, b, 2**64)
+        if name == "lshift":
+            return a << min(b, 64)
+    return divmod(a, b) if name == "divmod" else getattr(operator, f"__{name}__")(a, b)
+
+
+def _binary(name: str, reflected: bool) -> Callable[[Any, Any], Any]:
+    def method(self: Any, other: Any) -> Any:
+        if isinstance(other, np.generic | np.ndarray) or not isinstance(other, int | float):
+            return NotImplemented
+        a, b = (float(x) if isinstance(x, float) else int(x) for x in ((other, self) if reflected else (self, other)))
+        return _sized(_compute(name, a, b))
+
+    return method
+
+
+def _unary(base: type, name: str) -> Callable[[Any], Any]:
+    return lambda self: _sized(getattr(base, name)(self))
+
+
+for _cls, _base in ((Int64, int), (Float64, float)):
+    for _name in (*OPERATORS, "divmod"):
+        setattr(_cls, f"__{_name}__", _binary(_name, False))
+        setattr(_cls, f"__r{_name}__", _binary(_name, True))
+    for _name in ("__neg__", "__pos__", "__abs__", "__invert__"):
+        if hasattr(_base, _name):
+            setattr(_cls, _name, _unary(_base, _name))
+
+
+def zero(type_: Type) -> Any:
+    return stored(tuple(map(zero, type_.fields)) if isinstance(type_, Record) else 0, type_)
+
+
+def stored(value: Any, type_: Type) -> Any:
+    """What a value becomes when it is stored as this type."""
+    if isinstance(type_, Record):
+        if not isinstance(value, tuple) or len(value) != len(type_.fields):
+            raise Error(f"{type_} is needed here, not {value!r}")
+        parts = map(stored, value, type_.fields)
+        return type_.cls._make(parts) if type_.cls else tuple(parts)
+    assert isinstance(type_, Scalar)
+    if not isinstance(value, int | float | np.number | np.bool_):
+        raise Error(f"{type_} is needed here, not {value!r}")
+    if type_.name == "float64":
+        return Float64(value)
+    if type_.name in ("bool", "float32"):
+        return bool(value) if type_.name == "bool" else np.float32(value)
+    if isinstance(value, float | np.floating) and not (abs(float(value)) <= 2**53 and value == int(value)):
+        raise Error(f"an integer is needed, and the float {value} is not exactly one: use int() or round()")
+    return _sized(int(value)) if type_.name == "int64" else np.dtype(type_.name).type(wrap(int(value), type_))

@@ -1,0 +1,94 @@
+"""Lays a program's parameters out as the struct that compiled code reads."""
+
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import ir
+from ipregel.compiler.conversions import wrap
+from ipregel.compiler.layouts import rows_of, text_code
+from ipregel.engine.binding import coded, missing
+from ipregel.errors import Error
+from ipregel.graph.ids import IdMap
+from ipregel.model.pervertex import PerVertex
+from ipregel.model.types import TEXT, Array, Maybe, Record, Scalar, Table, Type, dtype_of
+
+
+def parameter_values(program: object, typed: ir.TypedProgram, ids: IdMap | None) -> dict[str, Any]:
+    """The value of each parameter that compiled code reads. Without `ids`, those that have none are left out."""
+    values = dict(typed.constants)
+    for name, type_ in typed.parameters.items():
+        if hasattr(program, name):
+            values[name] = coded(getattr(program, name), type_, ids) if ids else getattr(program, name)
+        elif ids and name not in values:
+            raise missing(program, name)
+    return values
+
+
+class Packed:
+    """The struct, and the arrays that it points to."""
+
+    def __init__(self, typed: ir.TypedProgram, dtype: np.dtype, ids: IdMap) -> None:
+        self.types, self.ids = typed.parameters, ids
+        self.struct = np.zeros(1, dtype)
+        self.values: dict[str, Any] = {}
+        self._arrays: dict[tuple[object, ...], np.ndarray] = {}
+
+    def update(self, values: dict[str, Any]) -> bool:
+        """Returns whether any parameter is another than before."""
+        changed = [
+            name for name, value in values.items() if name not in self.values or not _same(self.values[name], value)
+        ]
+        for name in changed:
+            try:
+                self._write(self.struct[name], values[name], self.types[name], (name,))
+            except (TypeError, ValueError, OverflowError) as error:
+                raise Error(f"`{name}` does not fit its type, {self.types[name]}: {error}") from None
+        self.values = values
+        return bool(changed)
+
+    def _write(self, slot: np.ndarray, value: Any, type_: Type, path: tuple[object, ...]) -> None:
+        match type_:
+            case Scalar():
+                if type_.kind != "f" and value != int(value):
+                    raise ValueError(f"it is {value!r}")
+                with np.errstate(over="ignore"):
+                    slot[0] = wrap(int(value), type_) if type_.kind in "iu" else value
+            case Record(parts):
+                for k, (part, kind) in enumerate(zip(value, parts, strict=True)):
+                    self._write(slot[f"f{k}"], part, kind, (*path, k))
+            case Maybe(inner):
+                slot[...] = np.zeros(1, slot.dtype)
+                if value is not None:
+                    slot["present"] = 1
+                    self._write(slot["value"], value, inner, path)
+            case Table():
+                rows = rows_of(type_)
+                self._write(slot, table_rows(value, rows.element, self.ids), rows, path)
+            case Array(element, dimensions):
+                array = self._arrays[path] = np.require(value, dtype_of(element), ["C", "A"])
+                if array.ndim != dimensions:
+                    raise ValueError(f"it has {array.ndim} dimensions")
+                slot["data"], slot["shape"] = array.__array_interface__["data"][0], array.shape
+            case _ if type_ == TEXT:
+                slot[0] = text_code(value)
+
+
+def table_rows(table: PerVertex[Any], element: Type, ids: IdMap) -> np.ndarray:
+    """A row for each vertex index, and a last one for the default."""
+    assert isinstance(element, Scalar)
+    if element.is_id and ids.names is not None:
+        raise ValueError("a PerVertex cannot hold ids that are texts")
+    rows = np.empty((ids.count + 1, *table.values.shape[1:]), dtype_of(element))
+    ranks = ids.ranks(table.ids)
+    known = ranks >= 0
+    indices = ranks[known] if ids.index_of is None else ids.index_of[ranks[known]]
+    with np.errstate(all="ignore"):
+        rows[...], rows[indices] = table.default, table.values[known]
+    if element.kind != "f" and not ((rows[indices] == table.values[known]).all() and (rows[-1] == table.default).all()):
+        raise ValueError("it holds other numbers")
+    return rows
+
+
+def _same(a: object, b: object) -> bool:
+    return a is b or (type(a) is type(b) and isinstance(a, int | float | str) and a == b)

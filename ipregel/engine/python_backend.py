@@ -1,0 +1,211 @@
+"""Runs a program's class as it stands, uncompiled: for `print` and `pdb`, and as a check on the compiler."""
+
+import bdb
+import contextlib
+import copy
+import functools
+import math
+import time
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import ir
+from ipregel.compiler.conversions import concrete, unify
+from ipregel.compiler.frontend import analyse
+from ipregel.compiler.source import located
+from ipregel.defines import Defines
+from ipregel.engine.binding import check_fields, coded
+from ipregel.engine.numbers import stored, zero
+from ipregel.engine.plan import Plan, make_plan
+from ipregel.engine.python_vertex import KernelVertex, Vertex, World
+from ipregel.engine.result import Result, make_result
+from ipregel.engine.schedules import default_threshold
+from ipregel.engine.selective import endless_cycle
+from ipregel.errors import Error
+from ipregel.graph.ids import IdMap
+from ipregel.graph.topology import Topology
+from ipregel.model.outline import Form, has_method, outline_of
+from ipregel.model.pervertex import PerVertex
+from ipregel.model.programs import Program, fields_of
+from ipregel.model.types import Record, Scalar, Type, dtype_of, parameter_type, type_of_value
+
+
+def run_python(program: Program, topology: Topology, defines: Defines, limit: int | None) -> Result:
+    try:
+        analyse(program)
+    except Error:
+        plan = None  # it is outside the subset, so nothing can be proved of it
+    else:
+        plan = make_plan(program, topology, defines)
+    started = time.perf_counter()
+    with np.errstate(divide="raise", over="ignore", invalid="ignore"):
+        run = _Run(program, topology, plan)
+        converged = run.to_end(limit)
+        values, type_ = run.published()
+    ids, seconds = topology.ids, time.perf_counter() - started
+    by_rank = values if ids.index_of is None else values[ids.index_of]
+    return make_result(ids, by_rank, type_, run.outline, run.world.superstep, converged, seconds)
+
+
+class _Run:
+    def __init__(self, program: Any, topology: Topology, plan: Plan | None) -> None:
+        self.bound, self.plan, self.outline = program, plan, outline_of(program)
+        self.world = World(_as_compiled(program, topology.ids), self.outline, topology)
+        kind = Vertex if self.outline.form is Form.SUPERSTEPS else KernelVertex
+        self.vertices = [kind(self.world, index) for index in range(topology.ids.count)]
+        self.order = plan.choice.variant.order if plan else None
+        self.threshold = 0.0 if self.order else default_threshold(self.outline, topology.ids.count)
+        self.held: dict[int, Any] = {}  # all that was combined since a kernel's vertex last sent
+        self.last_sent: dict[int, Any] = {}
+        self.cycles_matter = False
+
+    def to_end(self, limit: int | None) -> bool:
+        world, awake = self.world, set(range(len(self.vertices)))
+        if self.outline.in_rounds:
+            for v in self.vertices:
+                with self.blaming(v):
+                    self.initialise(v)
+        while (awake or world.inbox) and world.superstep != self.outline.rounds:
+            if world.superstep == limit:
+                return False
+            if self.outline.in_rounds:
+                self.round()
+            else:
+                self.superstep(awake)
+            world.superstep += 1
+            world.totals, world.contributed = world.contributed, {}
+            if has_method(self.bound, "stop") and self.stop():
+                break
+        return True
+
+    def stop(self) -> bool:
+        totals = {name: self.world.totals.get(name, 0) for name in self.outline.totals}
+        before = dict(vars(self.bound))
+        stopped = self.bound.stop(self.world.superstep - 1, {name: x.real for name, x in totals.items()})
+        if any(before.get(name) is not value for name, value in vars(self.bound).items()):
+            check_fields(self.bound, self.world.topology.ids)
+            self.world.program = _as_compiled(self.bound, self.world.topology.ids)
+        return bool(stopped)
+
+    def superstep(self, awake: set[int]) -> None:
+        inbox, self.world.inbox = self.world.inbox, {}
+        for index in sorted(awake | inbox.keys()):
+            with self.blaming(v := self.vertices[index]):
+                self.receive(v, inbox)
+                v._halted = self.outline.form is Form.FIXPOINT
+                self.step_kernel(v) if v._halted else self.world.program.compute(v)
+            awake.discard(index) if v._halted else awake.add(index)
+        if self.order and self.plan and self.world.superstep == 0:
+            values = [v._value for v in self.vertices]
+            self.cycles_matter = bool(self.plan.prove_for((min(values).real, max(values).real)).adds_step)
+        if self.cycles_matter and self.world.inbox and self.world.superstep > len(self.vertices):
+            raise endless_cycle(self.outline.name, self.id_of(self.vertices[min(self.world.inbox)]), self.order)
+
+    def round(self) -> None:
+        for v in self.vertices:
+            with self.blaming(v):
+                self.send(v)
+        inbox, self.world.inbox = self.world.inbox, {}
+        for v in self.vertices:
+            with self.blaming(v):
+                self.receive(v, inbox)
+                self.update(v)
+
+    def receive(self, v: KernelVertex, inbox: dict[int, Any]) -> None:
+        v._has_message = v._index in inbox
+        v._message = inbox[v._index] if v._has_message else zero(self.outline.message)
+        if v._has_message and self.outline.form is Form.REDUCE:
+            v._message = stored(self.world.program.reduce(v._message), self.outline.message)
+
+    def initialise(self, v: KernelVertex) -> None:
+        v._value = stored(self.world.program.init_value(v), self.outline.value)
+        if has_method(self.bound, "init_message"):
+            v._message = stored(self.world.program.init_message(v), self.outline.message)
+
+    def update(self, v: KernelVertex) -> None:
+        v._value = stored(self.world.program.update(v, v._message), self.outline.value)
+
+    def step_kernel(self, v: KernelVertex) -> None:
+        if self.world.superstep == 0:
+            self.initialise(v)
+        self.update(v)
+        if v._index in self.held:
+            v._message = stored(self.world.program.combine(self.held.pop(v._index), v._message), self.outline.message)
+        if self.world.superstep == 0 or _differs(self.last_sent[v._index], v._value, self.threshold):
+            self.last_sent[v._index] = v._value
+            self.send(v)
+        else:
+            self.held[v._index] = v._message
+
+    def send(self, v: KernelVertex) -> None:
+        for against in self.world.against:
+            for edge in v._edges(against):
+                self.world.deliver(edge._far_end, self.world.program.generate(v, v._message, edge))
+
+    def published(self) -> tuple[np.ndarray, Type]:
+        values, type_ = [v._value for v in self.vertices], self.outline.value
+        if has_method(self.bound, "output"):
+            self.world.superstep, count = 0, self.world.superstep
+            for v in self.vertices:
+                with self.blaming(v):
+                    self.receive(v, {})
+                    values[v._index] = self.world.program.output(v)
+            self.world.superstep = count
+            type_ = self.plan.typed.methods["output"].result if self.plan else _type_of_all(values)
+        return np.array([stored(value, type_) for value in values], dtype_of(type_)), type_
+
+    def id_of(self, v: KernelVertex) -> object:
+        names = self.world.topology.ids.names
+        return v.id if names is None else names[v.id]
+
+    @contextlib.contextmanager
+    def blaming(self, v: KernelVertex) -> Iterator[None]:
+        """Name the vertex and the user's line, as compiled code does. The cause stays attached, for a debugger."""
+        try:
+            yield
+        except (bdb.BdbQuit, MemoryError):
+            raise
+        except Exception as error:
+            frames = traceback.extract_tb(error.__traceback__)
+            own = [frame for frame in frames if Path(frame.filename).parent.name != "engine" and frame.lineno]
+            cause = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
+            cause = f"{cause} (at vertex {self.id_of(v)})"
+            own = [frame for frame in own if frame.filename != contextlib.__file__]
+            raise (located(ir.Site(own[-1].filename, own[-1].lineno or 0), cause) if own else Error(cause)) from error
+
+
+def _as_compiled(program: Any, ids: IdMap) -> Any:
+    """A copy whose fields are what compiled code would see."""
+    seen, annotations = copy.copy(program), fields_of(type(program))
+    for name in {*annotations, *vars(program)}:
+        value = getattr(program, name, None)
+        if isinstance(value, PerVertex):
+            ranks = ids.ranks(value.ids)
+            codes = ranks[ranks >= 0] if ids.names is not None else ids.at(ranks[ranks >= 0])
+            setattr(seen, name, PerVertex(codes, value.values[ranks >= 0], value.default))
+        elif value is not None and name in annotations:
+            type_ = parameter_type(annotations[name], value)
+            type_ = getattr(type_, "inner", type_)
+            if isinstance(type_, Scalar | Record) and concrete(type_) == type_:
+                with contextlib.suppress(Error, AssertionError):  # a tuple of things that are not numbers
+                    setattr(seen, name, stored(coded(value, type_, ids), type_))
+    return seen
+
+
+def _differs(old: Any, new: Any, threshold: float) -> bool:
+    if isinstance(old, tuple):
+        return any(_differs(a, b, threshold) for a, b in zip(old, new, strict=True))
+    if isinstance(old, float | np.floating):
+        return old != new and not abs(old - new) <= threshold and not (math.isnan(old) and math.isnan(new))
+    return bool(old != new)
+
+
+def _type_of_all(values: list[Any]) -> Type:
+    types = set(map(type_of_value, values)) or {type_of_value(0.0)}
+    if not all(isinstance(type_, Scalar | Record) for type_ in types):
+        raise Error("`output` must return a number or a tuple of numbers")
+    return concrete(functools.reduce(unify, types))

@@ -1,0 +1,169 @@
+"""The vertex and the edge that a program's methods receive in the Python backend."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ipregel.engine.launch import sides_of
+from ipregel.engine.numbers import Float64, Int64, stored, zero
+from ipregel.errors import Error
+from ipregel.graph.topology import Adjacency, Topology
+from ipregel.model.outline import Form, Outline
+from ipregel.model.types import INT
+
+REDUCTIONS: dict[str, Any] = {"sum": lambda a, b: a + b, "min": min, "max": max}
+
+
+class World:
+    """The state that all vertices share."""
+
+    def __init__(self, program: Any, outline: Outline, topology: Topology) -> None:
+        ids = topology.ids
+        self.program, self.outline, self.topology = program, outline, topology
+        ranks = range(ids.count) if ids.rank_of is None else ids.rank_of.tolist()
+        self.codes = [Int64(ids.first + rank if ids.codes is None else ids.codes[rank]) for rank in ranks]
+        self.index_of = {code: index for index, code in enumerate(self.codes)}
+        self.against = sides_of(outline.direction, topology)
+        self.superstep = 0
+        self.inbox: dict[int, Any] = {}
+        self.totals: dict[str, Any] = {}
+        self.contributed: dict[str, Any] = {}
+        self._rows = {False: _listed(topology.outgoing), True: _listed(topology.incoming)}
+        for side in (False, True):
+            if self._rows[side] is None and (other := self._rows[not side]) is not None:
+                self._rows[side] = _transposed(other)
+
+    def rows(self, incoming: bool) -> list[list[tuple[int, float | None]]]:
+        if (rows := self._rows[incoming]) is None:
+            raise Error(
+                f"this needs IP_NEEDS_{'IN' if incoming else 'OUT'}_NEIGHBOUR_IDS, which the graph was read without"
+            )
+        return rows
+
+    def degree(self, index: int, incoming: bool) -> Int64:
+        side = self.topology.incoming if incoming else self.topology.outgoing
+        return Int64(side.offsets[index + 1] - side.offsets[index] if side else len(self.rows(incoming)[index]))
+
+    def deliver(self, index: int, message: Any) -> None:
+        message = stored(message, self.outline.message)
+        if self.outline.form is Form.REDUCE:
+            self.inbox.setdefault(index, []).append(message)
+        elif index in self.inbox:
+            self.inbox[index] = stored(self.program.combine(self.inbox[index], message), self.outline.message)
+        else:
+            self.inbox[index] = message
+
+
+def _listed(side: Adjacency | None) -> list[list[tuple[int, float | None]]] | None:
+    if side is None or side.neighbours is None:
+        return None
+    weights = [None] * len(side.neighbours) if side.weights is None else side.weights.tolist()
+    arcs, offsets = list(zip(side.neighbours.tolist(), weights, strict=True)), side.offsets.tolist()
+    return [arcs[offsets[index] : offsets[index + 1]] for index in range(len(offsets) - 1)]
+
+
+def _transposed(rows: list[list[tuple[int, float | None]]]) -> list[list[tuple[int, float | None]]]:
+    transposed: list[list[tuple[int, float | None]]] = [[] for _ in rows]
+    for index, row in enumerate(rows):
+        for other, weight in row:
+            transposed[other].append((index, weight))
+    return transposed
+
+
+class Edge:
+    __slots__ = ("_far_end", "_weight", "_world", "source", "target")
+
+    def __init__(self, world: World, own: int, far_end: int, weight: float | None, incoming: bool) -> None:
+        self._world, self._far_end, self._weight = world, far_end, weight
+        self.source, self.target = (world.codes[end] for end in ((far_end, own) if incoming else (own, far_end)))
+
+    @property
+    def weight(self) -> float:
+        if self._weight is None and self._world.topology.weight_range:
+            raise Error("this needs IP_NEEDS_OUT_NEIGHBOUR_WEIGHTS or its IN twin, which the graph was read without")
+        return Float64(1.0 if self._weight is None else self._weight)
+
+    def __repr__(self) -> str:
+        return f"<edge {self.source} → {self.target}>"
+
+
+class SendingEdge(Edge):
+    __slots__ = ()
+
+    def send(self, message: Any) -> None:
+        self._world.deliver(self._far_end, message)
+
+
+class KernelVertex:
+    """The read-only vertex."""
+
+    __slots__ = ("_halted", "_has_message", "_index", "_message", "_value", "_world")
+
+    def __init__(self, world: World, index: int) -> None:
+        self._world, self._index, self._halted = world, index, False
+        self._value, self._message, self._has_message = zero(world.outline.value), zero(world.outline.message), False
+
+    id = property(lambda self: self._world.codes[self._index])
+    value = property(lambda self: self._value)
+    message = property(lambda self: self._message)
+    has_message = property(lambda self: self._has_message)
+    superstep = property(lambda self: Int64(self._world.superstep))
+    vertex_count = property(lambda self: Int64(len(self._world.codes)))
+    out_degree = property(lambda self: self._world.degree(self._index, False))
+    in_degree = property(lambda self: self._world.degree(self._index, True))
+
+    @property
+    def out_weight(self) -> float:
+        total = Float64(0)
+        for edge in self._edges(False):
+            total += edge.weight  # type: ignore[assignment]
+        return total
+
+    def _edges(self, incoming: bool, kind: type[Edge] = Edge) -> Iterator[Edge]:
+        for far_end, weight in self._world.rows(incoming)[self._index]:
+            yield kind(self._world, self._index, far_end, weight, incoming)
+
+    def __repr__(self) -> str:
+        return f"<vertex {self.id}: {self._value!r}>"
+
+
+class Vertex(KernelVertex):
+    __slots__ = ()
+
+    @property
+    def value(self) -> Any:
+        return self._value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._value = stored(value, self._world.outline.value)
+
+    out_edges = property(lambda self: list(self._edges(False, SendingEdge)))
+    in_edges = property(lambda self: list(self._edges(True, SendingEdge)))
+
+    def send(self, id: int, message: Any) -> None:
+        index = self._world.index_of.get(stored(id, INT))
+        if index is None:
+            raise Error(f"a message is sent to {id}, which is not a vertex of the graph")
+        self._world.deliver(index, message)
+
+    def broadcast(self, message: Any) -> None:
+        for against in self._world.against:
+            for far_end, _ in self._world.rows(against)[self._index]:
+                self._world.deliver(far_end, message)
+
+    def vote_to_halt(self) -> None:
+        self._halted = True
+
+    def contribute(self, name: str, amount: Any) -> None:
+        contributed, reduction = self._world.contributed, REDUCTIONS[self._reduction(name)]
+        amount = Float64(amount) if isinstance(amount * 1, float) or not hasattr(amount, "__index__") else Int64(amount)
+        contributed[name] = reduction(contributed[name], amount) if name in contributed else amount
+
+    def total(self, name: str) -> Any:
+        self._reduction(name)
+        return self._world.totals.get(name, Int64(0))
+
+    def _reduction(self, name: str) -> str:
+        if name not in self._world.outline.totals:
+            raise Error(f"{self._world.outline.name}.totals has no entry {name!r}")
+        return self._world.outline.totals[name]

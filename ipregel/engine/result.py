@@ -1,0 +1,111 @@
+"""What a run gives back."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.graph.ids import IdMap
+from ipregel.model.outline import Outline
+from ipregel.model.types import Record, Scalar, Type, scalars_of
+
+
+class UnknownVertex(Error, KeyError):
+    __str__ = Error.__str__
+
+
+class Result:
+    """The published value of every vertex.
+
+    `ids` ascends, and `values` follows it; NamedTuples make a structured array. `seconds` leaves out compiling.
+    `converged` is false if the run was cut short by `max_supersteps`.
+    """
+
+    def __init__(
+        self, ids: IdMap, values: np.ndarray, type_: Type, supersteps: int, converged: bool, seconds: float
+    ) -> None:
+        self._ids, self._type = ids, type_
+        self.values, self.supersteps, self.converged, self.seconds = values, supersteps, converged, seconds
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        return self._ids.ascending()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __contains__(self, id: object) -> bool:
+        return bool(self._ids.ranks([id])[0] >= 0)
+
+    __iter__ = None  # `result[0]`, `result[1]`… are not a way through it
+
+    def __getitem__(self, id: object) -> Any:
+        rank = self._ids.ranks([id])[0]
+        if rank < 0:
+            raise UnknownVertex(f"{id!r} is not a vertex of the graph")
+        return as_python(self.values[rank : rank + 1], self._type)[0]
+
+    def to_dict(self) -> dict[Any, Any]:
+        return dict(zip(self.ids.tolist(), as_python(self.values, self._type), strict=True))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with the column `id`, and `value` or a column for each part of the value."""
+        try:
+            import pandas
+        except ImportError:
+            raise Error("to_frame needs pandas: pip install pandas") from None
+        from ipregel.formats.results import result_columns
+
+        columns = result_columns(self.ids, self.values)
+        return pandas.DataFrame(
+            {name: part.tolist() if part.dtype.kind == "T" else part for name, part in columns.items()}
+        )
+
+    def __repr__(self) -> str:
+        ending = "converged" if self.converged else "cut short"
+        return f"<Result: {len(self):,} values, {ending} after {self.supersteps:,} supersteps, {self.seconds:.3g} s>"
+
+
+def make_result(
+    ids: IdMap, values: np.ndarray, type_: Type, outline: Outline, supersteps: int, converged: bool, seconds: float
+) -> Result:
+    """`values` is by rank, as the program published them."""
+    if outline.normalise:
+        if not isinstance(type_, Scalar):
+            raise Error(f"{outline.name}.normalise needs published values that are single numbers, not {type_}")
+        values = values if type_.kind == "f" else values.astype(np.float64)
+        if total := values.sum(dtype=np.float64):
+            with np.errstate(invalid="ignore"):
+                values /= total
+    elif ids.names is not None and any(leaf.is_id for _, leaf in scalars_of(type_)):
+        values = _named(values, type_, ids.names)
+    return Result(ids, values, type_, supersteps, converged, seconds)
+
+
+def _named(values: np.ndarray, type_: Type, names: np.ndarray) -> np.ndarray:
+    """Codes become ids again. One that is no vertex's, such as -1 for "none", stays a number or becomes empty text."""
+    if isinstance(type_, Record):
+        parts = {name: _named(values[name], kind, names) for name, kind in zip(type_.names, type_.fields, strict=True)}
+        record = np.empty(
+            len(values), [(name, object if part.dtype.kind == "T" else part.dtype) for name, part in parts.items()]
+        )
+        for name, part in parts.items():
+            record[name] = part
+        return record
+    if not (isinstance(type_, Scalar) and type_.is_id):
+        return values
+    known = (values >= 0) & (values < len(names))
+    named = names[np.where(known, values, 0)]
+    if not known.all():
+        named = named if names.dtype.kind == "T" else named.astype(object)
+        named[~known] = "" if names.dtype.kind == "T" else values[~known].astype(object)
+    return named
+
+
+def as_python(values: np.ndarray, type_: Type) -> list[Any]:
+    if not isinstance(type_, Record):
+        return list(values.tolist())
+    columns = [as_python(values[name], kind) for name, kind in zip(type_.names, type_.fields, strict=True)]
+    rows = zip(*columns, strict=True)
+    return list(map(type_.cls._make, rows) if type_.cls else rows)

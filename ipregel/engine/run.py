@@ -1,0 +1,53 @@
+"""`ip.run`."""
+
+import numbers
+from typing import Any, Literal
+
+from ipregel.defines import DefinesLike, parse_defines
+from ipregel.engine.binding import bind
+from ipregel.engine.result import Result
+from ipregel.errors import Error, UsageError
+from ipregel.graph import Graph
+from ipregel.model.programs import Program
+from ipregel.threads import resolve_threads
+
+
+class OutOfMemory(Error, MemoryError):
+    pass
+
+
+def run(
+    program: Program[Any, Any],
+    graph: Graph,
+    *,
+    threads: int | None = None,
+    defines: DefinesLike = (),
+    backend: Literal["native", "python"] = "native",
+    max_supersteps: int | None = None,
+) -> Result:
+    """Run a program on a graph until it ends, or for at most `max_supersteps`.
+
+    `threads` defaults to the CPUs that the process may use. `defines` override the engine's choice of variant.
+    `backend="python"` runs the class uncompiled.
+    """
+    return run_bound(bind(program, graph), graph, threads, defines, backend, max_supersteps)
+
+
+def run_bound(
+    program: Program[Any, Any], graph: Graph, threads: int | None, defines: DefinesLike, backend: str, limit: int | None
+) -> Result:
+    threads, parsed = resolve_threads(threads), parse_defines(defines)
+    if limit is not None and not (isinstance(limit, numbers.Integral) and limit >= 0):
+        raise UsageError(f"max_supersteps must be a whole number, zero or more, not {limit!r}")
+    if backend not in ("native", "python"):
+        raise UsageError(f"backend must be 'native' or 'python', not {backend!r}")
+    try:
+        if backend == "python":
+            from ipregel.engine.python_backend import run_python
+
+            return run_python(program, graph._topology, parsed, limit)
+        from ipregel.engine.native import run_native
+
+        return run_native(program, graph._topology, parsed, threads, limit)
+    except MemoryError:
+        raise OutOfMemory(f"there is not enough memory to run {type(program).__name__} on {graph!r}") from None
