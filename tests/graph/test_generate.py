@@ -55,4 +55,6 @@ def test_refusals(make, options, cause):
 def test_the_command_writes_the_generators_graph(kind, to, tmp_path):
     main([kind, str(tmp_path / "out"), "--scale", "7", "--seed", "3", "--weights", "--to", to])
     written = read_graph(tmp_path / "out")
-    assert arcs_of(written._topology) == arcs_of(getattr(generate, kind)(7, seed=3, weights=True)._topology)
+    first = int(to == "mtx")
+    expected = arcs_of(getattr(generate, kind)(7, seed=3, weights=True)._topology)
+    assert sorted(arcs_of(written._topology).elements()) == sorted((u + first, v + first, w) for u, v, w in expected)
