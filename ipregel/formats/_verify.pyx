@@ -4,7 +4,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from ipregel.graph._types cimport index_t, mix, offset_t
+from ipregel.graph._types cimport index_t, mix, offset_t, prefetch
 
 cdef enum:
     BLOCK = 65536
@@ -31,6 +31,7 @@ cdef uint64_t hash_block(const uint8_t *data, int64_t size, uint64_t number) noe
     for k in range(LANES):
         lanes[k] = k + 1
     for k in range(size // STRIPE):
+        prefetch(data + k * STRIPE + 2048)  # the CPU's own prefetching stops at the end of each page
         absorb(lanes, data + k * STRIPE)
     if size % STRIPE:
         for k in range(STRIPE):
@@ -50,33 +51,39 @@ def checksum(const uint8_t[::1] data, int64_t first_block, int threads):
     return total
 
 
-cdef int64_t block_descents(const index_t *items, int64_t count, index_t limit, int *beyond) noexcept nogil:
-    cdef uint32_t descents = 0, outside = 0
+cdef uint32_t count_descents(const index_t *items, int64_t count) noexcept nogil:
+    cdef uint32_t descents = 0
     cdef int64_t k
-    for k in range(count):
-        descents += items[k] > items[k + 1]
-        outside |= items[k + 1] >= limit
-    if outside:
-        beyond[0] = 1
+    for k in range(1, count):
+        descents += items[k - 1] > items[k]
     return descents
 
 
-def descents(const index_t[::1] items, uint64_t limit, int threads):
-    """How often an item is less than the one before it; -1 if any reaches the limit. There is at least one item."""
-    cdef int64_t block, total = 0, steps = items.shape[0] - 1, size = BLOCK // sizeof(index_t)
-    cdef int beyond = items[0] >= limit
-    for block in prange((steps + size - 1) // size, nogil=True, num_threads=threads, schedule="static"):
-        total += block_descents(&items[block * size], min(steps - block * size, size), <index_t>limit, &beyond)
-    return -1 if beyond else total
+def survey_neighbours(const index_t[::1] items, int64_t start, int64_t stop, int threads):
+    """The checksum of the blocks from item `start` to `stop`, and how many items are less than the one before them."""
+    cdef int64_t block, first, count, descents = 0, size = BLOCK // sizeof(index_t)
+    cdef uint64_t total = 0
+    for block in prange(start // size, (stop + size - 1) // size, nogil=True, num_threads=threads, schedule="guided"):
+        first = block * size
+        count = min(stop - first, size)
+        total += hash_block(<const uint8_t *>&items[first], count * sizeof(index_t), block)
+        descents += count_descents(&items[first - (first > 0)], count + (first > 0))
+    return total, descents
 
 
-def descents_between_rows(const offset_t[::1] offsets, const index_t[::1] neighbours, int threads):
-    """The descents at the first arc of a row. In sorted rows there are no others."""
-    cdef int64_t row, total = 0
-    for row in prange(offsets.shape[0] - 1, nogil=True, num_threads=threads, schedule="static", chunksize=4096):
-        if 0 < offsets[row] < offsets[row + 1]:
-            total += neighbours[offsets[row] - 1] > neighbours[offsets[row]]
-    return total
+def survey_row_ends(const offset_t[::1] offsets, const index_t[::1] neighbours, int threads):
+    """The descents after the last arc of a row, and the rows whose last arc leads to no vertex.
+
+    If there are no other descents the rows are sorted, so only their last arcs can be out of range.
+    """
+    cdef int64_t row, descents = 0, strays = 0, vertices = offsets.shape[0] - 1
+    cdef uint64_t end, arcs = neighbours.shape[0]
+    for row in prange(vertices, nogil=True, num_threads=threads, schedule="static", chunksize=4096):
+        end = offsets[row + 1]
+        if offsets[row] < end:
+            strays += neighbours[end - 1] >= <uint64_t>vertices
+            descents += end < arcs and neighbours[end - 1] > neighbours[end]
+    return descents, strays
 
 
 def are_inverse(const index_t[::1] order, const index_t[::1] inverse, int threads):

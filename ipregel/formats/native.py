@@ -6,7 +6,6 @@ import operator
 import os
 import struct
 import zlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ VERSION = 1
 PREFIX = struct.Struct("<8sIII")  # the magic, the version, and the header's length and CRC-32
 ALIGNMENT = 64
 MAX_HEADER = 1 << 16
-WINDOW = 8 << 20  # bytes checked at a time: the second look at them comes from the cache
+WINDOW = 128 << 20  # bytes per native call, so that Ctrl-C acts between
 WORDS = ("uint32", "uint64")
 WEIGHTS = tuple(kind.name for kind in WEIGHT_TYPES)
 PARTS = {"offsets": WORDS, "neighbours": WORDS, "weights": WEIGHTS}
@@ -106,7 +105,7 @@ def read(path: PathLike, threads: int = 1) -> Topology:
         if version != VERSION:
             raise Error(f"{name} has version {version} of the native format; this ipregel reads version {VERSION}")
         fields = _fields(mapped[PREFIX.size : PREFIX.size + min(length, MAX_HEADER)], length, crc)
-        return _Reader(mapped, PREFIX.size + length, fields, team(len(mapped) // 64, threads)).topology()
+        return _Reader(mapped, PREFIX.size + length, fields, team(len(mapped) // 32, threads)).topology()
     except OSError as error:
         raise Error(f"cannot read {name}: {(error.strerror or str(error)).lower()}") from None
     except Damage as damage:
@@ -120,15 +119,14 @@ def _require(condition: object, damage: str) -> None:
 
 def _windows(array: np.ndarray) -> list[slice]:
     step = WINDOW // array.itemsize
-    return [slice(start, start + step) for start in range(0, len(array), step)]
-
-
-def _window_sum(array: np.ndarray, part: slice, threads: int) -> int:
-    return _verify.checksum(array[part].view(np.uint8), part.start * array.itemsize // _verify.BLOCK_BYTES, threads)
+    return [slice(start, min(start + step, len(array))) for start in range(0, len(array), step)]
 
 
 def _checksum(array: np.ndarray, threads: int) -> int:
-    return sum(_window_sum(array, part, threads) for part in _windows(array)) % 2**64
+    data = array.view(np.uint8)
+    return (
+        sum(_verify.checksum(data[part], part.start // _verify.BLOCK_BYTES, threads) for part in _windows(data)) % 2**64
+    )
 
 
 def _json(data: bytes, what: str) -> Any:
@@ -163,12 +161,13 @@ class _Reader:
     def __init__(self, mapped: mmap.mmap, position: int, fields: dict[str, Any], threads: int) -> None:
         self.fields, self.threads = fields, threads
         self.vertices, self.arcs = fields["vertices"], fields["arcs"]
-        self.arrays: dict[str, tuple[np.ndarray, str]] = {}
-        for name, kind, length, checksum in fields["arrays"]:
+        self.arrays: dict[str, np.ndarray] = {}
+        self.checksums = {name: checksum for name, _, _, checksum in fields["arrays"]}
+        for name, kind, length, _ in fields["arrays"]:
             start = position + -position % ALIGNMENT
             _require(start + length * np.dtype(kind).itemsize <= len(mapped), "it is cut short")
             _require(not any(mapped[position:start]) and name not in self.arrays, "its arrays are out of place")
-            self.arrays[name] = np.frombuffer(mapped, kind, length, start), checksum
+            self.arrays[name] = np.frombuffer(mapped, kind, length, start)
             position = start + length * np.dtype(kind).itemsize
         _require(position == len(mapped), "it goes on beyond its last array")
 
@@ -197,38 +196,39 @@ class _Reader:
             index_type=kinds[1],
         )
 
-    def take(self, name: str, length: int | None, inspect: Callable[[np.ndarray], object] | None = None) -> np.ndarray:
-        """`inspect` sees every pair of consecutive items once, in windows that overlap by an item."""
+    def claim(self, name: str, length: int | None) -> np.ndarray:
         _require(name in self.arrays, f"it lacks the array {name}")
-        array, checksum = self.arrays.pop(name)
+        array = self.arrays.pop(name)
         _require(length in (None, len(array)), f"the array {name} has the wrong length")
-        total = 0
-        for part in _windows(array):
-            total += _window_sum(array, part, self.threads)
-            if inspect:
-                inspect(array[max(part.start - 1, 0) : part.stop])
-        _require(f"{total % 2**64:016x}" == checksum, f"the checksum of the array {name} is wrong")
+        return array
+
+    def compare(self, name: str, checksum: int) -> None:
+        _require(f"{checksum % 2**64:016x}" == self.checksums[name], f"the checksum of the array {name} is wrong")
+
+    def take(self, name: str, length: int | None) -> np.ndarray:
+        array = self.claim(name, length)
+        self.compare(name, _checksum(array, self.threads))
         return array
 
     def adjacency(self, side: str) -> tuple[Adjacency, list[np.dtype], tuple[float, float] | None]:
         offsets = self.take(f"{side}_offsets", self.vertices + 1)
         in_order = offsets[0] == 0 and int(offsets[-1]) == self.arcs and (offsets[:-1] <= offsets[1:]).all()
         _require(in_order, "its offsets are out of order")
-        descents: list[int] = []
-        neighbours = self.take(
-            f"{side}_neighbours",
-            self.arcs,
-            lambda window: descents.append(_verify.descents(window, self.vertices, self.threads)),
-        )
-        _require(-1 not in descents and self.vertices <= np.iinfo(neighbours.dtype).max, "an arc leads to no vertex")
-        _require(sum(descents) == _verify.descents_between_rows(offsets, neighbours, self.threads), "a row is unsorted")
+        neighbours = self.claim(f"{side}_neighbours", self.arcs)
+        surveys = [
+            _verify.survey_neighbours(neighbours, part.start, part.stop, self.threads) for part in _windows(neighbours)
+        ]
+        self.compare(f"{side}_neighbours", sum(checksum for checksum, _ in surveys))
+        between_rows, strays = _verify.survey_row_ends(offsets, neighbours, self.threads)
+        _require(strays == 0 and self.vertices <= np.iinfo(neighbours.dtype).max, "an arc leads to no vertex")
+        _require(sum(descents for _, descents in surveys) == between_rows, "a row is unsorted")
         kinds = [offsets.dtype, neighbours.dtype]
         if not self.fields["weighted"]:
             return Adjacency(offsets, neighbours, None), kinds, None
-        extremes: list[float] = []
-        weights = self.take(f"{side}_weights", self.arcs, lambda window: extremes.extend((window.min(), window.max())))
-        _require(not np.isnan(extremes).any(), "a weight is NaN")
-        return Adjacency(offsets, neighbours, weights), [*kinds, weights.dtype], weight_range(np.array(extremes))
+        weights = self.take(f"{side}_weights", self.arcs)
+        extremes = weight_range(weights)
+        _require(extremes and not np.isnan(extremes).any(), "a weight is NaN")
+        return Adjacency(offsets, neighbours, weights), [*kinds, weights.dtype], extremes
 
     def ids(self, index_type: np.dtype) -> IdMap:
         count, first = self.vertices, self.fields["first_id"]

@@ -10,7 +10,7 @@ import numpy as np
 from ipregel.graph import _rows
 
 SLICE = 1 << 20  # edges per native call
-PIECE = 1 << 14  # arcs that a thread takes at a time, and the least that is worth a thread
+PIECE = 1 << 14  # arcs that a thread takes at a time
 BATCH = 1 << 10  # pieces per native call
 MAX_DEALERS = 16  # every dealing thread reads all the edges, so more would only compete for memory
 
@@ -66,7 +66,7 @@ class Rows:
         """Sort each row by neighbour, stably. `vertices` is the graph's count, if these are only some of its rows."""
         bits = max((vertices or len(self.offsets) - 1) - 1, 1).bit_length()
         for cuts in batches(self.offsets):
-            _rows.sort(*self.arrays(), cuts, bits, by_weight, min(threads, len(cuts) - 1))
+            _rows.sort(*self.arrays(), cuts, bits, by_weight, team(len(cuts) * PIECE, threads))
 
     def drop_repeats(self) -> None:
         """Keep the first of each set of parallel arcs. The rows are sorted, and nobody else holds their arrays."""
@@ -84,7 +84,9 @@ class Rows:
         The hash has a random key, so no graph can be made to collide; the chance of it is about 2**-64.
         """
         key = int.from_bytes(os.urandom(8))
-        sums = [_rows.balance(*self.arrays(), cuts, key, min(threads, len(cuts) - 1)) for cuts in batches(self.offsets)]
+        sums = [
+            _rows.balance(*self.arrays(), cuts, key, team(len(cuts) * PIECE, threads)) for cuts in batches(self.offsets)
+        ]
         return sum(total for total, _ in sums) % 2**64 == 0, sum(loops for _, loops in sums)
 
     def reverse_offsets(self, threads: int) -> np.ndarray:
@@ -115,10 +117,10 @@ class Rows:
         both = (*self.arrays(), *self.reverse(threads).arrays(), ranks, simple)
         offsets = np.zeros(len(self.offsets), np.uint64)
         for cuts in batches(self.offsets):
-            _rows.unite(*both, cuts, offsets, None, None, min(threads, len(cuts) - 1))
+            _rows.unite(*both, cuts, offsets, None, None, team(len(cuts) * PIECE, threads))
         united = self.alike(np.cumsum(offsets, out=offsets))
         for cuts in batches(self.offsets):
-            _rows.unite(*both, cuts, *united.arrays(), min(threads, len(cuts) - 1))
+            _rows.unite(*both, cuts, *united.arrays(), team(len(cuts) * PIECE, threads))
         return united
 
     def renumbered(self, order: np.ndarray, inverse: np.ndarray, threads: int) -> "Rows":
@@ -137,8 +139,8 @@ def spans(length: int) -> Iterator[slice]:
 
 
 def team(work: int, threads: int) -> int:
-    """As many of the threads as this much work keeps busy."""
-    return min(threads, work // PIECE + 1)
+    """As many of the threads as this much work pays for. On a busy machine, waiting for one costs milliseconds."""
+    return min(threads, work // (4 * PIECE) + 1)
 
 
 def as_bytes(items: np.ndarray | None) -> np.ndarray | None:

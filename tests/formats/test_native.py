@@ -99,7 +99,7 @@ def changed(array, position, value):
     ("holder", "name", "position", "value", "cause"),
     [
         ("outgoing", "neighbours", -1, 300, "no vertex"),
-        ("incoming", "neighbours", 0, 2**32 - 1, "no vertex"),
+        ("incoming", "neighbours", 0, 2**32 - 1, "unsorted"),
         ("outgoing", "neighbours", 0, 100, "unsorted"),
         ("outgoing", "offsets", 3, 2**31, "offsets"),
         ("incoming", "offsets", -1, 901, "offsets"),
