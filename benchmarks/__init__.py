@@ -1,0 +1,1 @@
+"""Speed, measured beside other systems. `python -m benchmarks.compare --help` says how."""

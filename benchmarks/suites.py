@@ -1,0 +1,208 @@
+"""What is measured, and the target of each ratio."""
+
+import argparse
+import contextlib
+import functools
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import answers
+from benchmarks.measure import Report, Sample, TooSlow, Trial, run
+from benchmarks.peers import CIpregel, Gap, ligra_entry, read_values
+from benchmarks.worker import Worker, renamed_copy
+from benchmarks.workloads import Workload, edge_list
+
+LIBRARIES = {"ipregel": "ipregel", "scipy": "SciPy", "networkit": "NetworKit", "igraph": "igraph"}
+RANDOM_SOURCES = 8
+IPREGEL = (sys.executable, "-m", "ipregel")
+
+# How many times as fast as a peer ipregel is meant to be, by peer, family of graphs and algorithm.
+TARGETS: dict[tuple[str, str | None, str], float] = {
+    ("C iPregel", "kron", "pagerank"): 3,
+    ("C iPregel", "kron", "bfs"): 2,
+    ("C iPregel", "kron", "cc"): 2,
+    ("C iPregel", "grid", "pagerank"): 2,
+    ("C iPregel", "grid", "bfs"): 2,
+    ("GAP", "kron", "pagerank"): 2,
+    ("one thread", "kron", "pagerank"): 1.7,
+}
+USUAL_TARGETS = {"GAP": 0.8, "SciPy": 1, "NetworKit": 1}
+
+
+def algorithms(options: argparse.Namespace, report: Report) -> None:
+    """Each algorithm on a graph that is loaded already."""
+    over_gap: dict[str, float] = {}
+    for workload in options.workloads:
+        for weighted in (False, True):
+            cells = [cell for cell in options.cells if cell.startswith("sssp") == weighted]
+            with contextlib.ExitStack() as stack:
+                workers = {}
+                for system in ("ipregel", "scipy", "networkit"):
+                    if system in options.systems and any(system == "ipregel" or "-" not in cell for cell in cells):
+                        workload.ligra(weighted=weighted)
+                        workers[system] = Worker(system, workload, weighted, options.threads)
+                        stack.callback(workers[system].close)
+                        workers[system].wait()
+                for cell in cells:
+                    over_gap |= _cell(options, report, workload, workers, cell)
+    for suffix, label in (("", "stated"), ("-random", "random")):
+        cells = ["pagerank", "cc", "bfs" + suffix, "sssp" + suffix]
+        ratios = [over_gap.get(f"{family} {cell}") for family in ("kron", "grid") for cell in cells]
+        if None not in ratios:
+            mean = statistics.geometric_mean(filter(None, ratios))
+            report.ratio(f"geometric mean of the eight, {label} sources: speed over GAP", mean, least=1.3)
+
+
+def _cell(
+    options: argparse.Namespace, report: Report, workload: Workload, workers: dict[str, Worker], cell: str
+) -> dict[str, float]:
+    algorithm, _, random = cell.partition("-")
+    title, threads = f"{workload.name} {cell}", options.threads
+    gap = Gap(options.gap, workload, threads) if "gap" in options.systems else None
+    sources: list = [workload.source if algorithm in ("bfs", "sssp") else None]
+    if random:
+        sources = (gap or workload).random_sources(RANDOM_SOURCES)
+    for source in sources:
+        workload.answer(algorithm, source)
+
+    trials: dict[str, Trial] = {
+        LIBRARIES[system]: functools.partial(worker.time, algorithm, sources, threads)
+        for system, worker in workers.items()
+        if system == "ipregel" or not random
+    }
+    if cell == "pagerank" and "ipregel" in workers:
+        if "one-thread" in options.systems:
+            trials["one thread"] = functools.partial(workers["ipregel"].time, algorithm, sources, 1)
+        if "copy" in options.systems:
+            trials["a renamed copy"] = functools.partial(workers["ipregel"].time, algorithm, sources, threads, True)
+    if gap:
+        trials.update([gap.entry(algorithm, sources)])
+    if "ligra" in options.systems and not random:
+        trials.update([ligra_entry(options.ligra, workload, threads, algorithm)])
+    if "c-ipregel" in options.systems and cell in CIpregel.VARIANTS:
+        try:
+            trials.update([CIpregel(options.c_ipregel, workload, threads, options.patience).entry(algorithm)])
+        except TooSlow:
+            print(f"\n{title}: no variant of the C iPregel ends within {options.patience:g} s")
+
+    medians = report.race(title, trials)
+    if "ipregel" not in medians:
+        return {}
+    ours, over_gap = medians.pop("ipregel"), {}
+    for name, theirs in medians.items():
+        peer, ratio = name.partition(" (")[0], theirs.seconds / ours.seconds
+        usual = USUAL_TARGETS.get(peer) if workload.family else None
+        bounds = (0.9, 1.1) if peer == "a renamed copy" else (TARGETS.get((peer, workload.family, algorithm), usual),)
+        report.ratio(f"{title}: speed over {peer}", ratio, *bounds)
+        if peer == "GAP":
+            over_gap[f"{workload.family} {cell}"] = ratio
+    return over_gap
+
+
+def files(options: argparse.Namespace, report: Report) -> None:
+    """PageRank from a Ligra binary file to an output file, as a whole process."""
+    for workload in options.workloads:
+        trials: dict[str, Trial] = {"ipregel": functools.partial(_file_to_file, workload, options.threads)}
+        trials["ipregel"]()  # compiles
+        if "c-ipregel" in options.systems:
+            peer = CIpregel(options.c_ipregel, workload, options.threads, options.patience)
+            with contextlib.suppress(TooSlow):
+                trials.update([peer.entry("pagerank", whole_process=True)])
+        title, aimed = f"{workload.name} pagerank, file to file", 1 if workload.family == "kron" else None
+        ours, *others = report.race(title, trials).values()
+        for theirs in others:
+            assert ours.peak and theirs.peak
+            report.ratio(f"{title}: speed over C iPregel", theirs.seconds / ours.seconds, least=aimed)
+            report.ratio(f"{title}: peak memory over C iPregel's", ours.peak / theirs.peak, most=aimed)
+
+
+def _file_to_file(workload: Workload, threads: int) -> Sample:
+    out = workload.folder / "out.tsv"
+    arguments = [workload.ligra(), out, threads, "--rounds", answers.ROUNDS, "--dangling", "drop"]
+    done = run(*IPREGEL, "run", "pagerank", *arguments, threads=threads)
+    answers.check(read_values(out, "\t"), workload.answer("pagerank-drop"), "ipregel, file to file", 1e-6)
+    return Sample(done.seconds, None, done.peak)
+
+
+def startup(options: argparse.Namespace, report: Report) -> None:
+    """A whole process on a tiny graph, with its program in the cache and without."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        graph, out, program = folder / "tiny.txt", folder / "out.tsv", renamed_copy("pagerank", folder)
+        graph.write_text("0 1\n1 2\n2 0\n")
+
+        def pagerank(cache: Path | None) -> Sample:
+            cache = cache or Path(tempfile.mkdtemp(dir=folder))
+            done = run(*IPREGEL, "run", f"{program}:Mine", graph, out, threads=options.threads, IPREGEL_CACHE=cache)
+            answers.check(read_values(out, "\t"), [1 / 3] * 3, "ipregel on a triangle", 1e-6)
+            return Sample(done.seconds, None, done.peak)
+
+        def numpy() -> Sample:
+            done = run(sys.executable, "-c", "import numpy", threads=options.threads)
+            return Sample(done.seconds, None, done.peak)
+
+        pagerank(folder / "cache")
+        trials: dict[str, Trial] = {
+            "import numpy": numpy,
+            "cached run": lambda: pagerank(folder / "cache"),
+            "first run": lambda: pagerank(None),
+        }
+        bare, cached, first = report.race("start-up", trials).values()
+    report.ratio("a cached run on a tiny graph: time over `import numpy`", cached.seconds / bare.seconds, most=3)
+    report.ratio("compiling a new program: seconds", first.seconds - cached.seconds, most=5)
+
+
+def loading(options: argparse.Namespace, report: Report) -> None:
+    """From an edge list to a graph that is ready to run on. The peaks of Python libraries are beyond their imports."""
+    path, counts = edge_list(options.lines, options.data)
+    tenth, tenth_counts = edge_list(options.lines // 10, options.data)
+    load = functools.partial(_load, threads=options.threads)
+
+    def gap() -> Sample:
+        done = run(options.gap / "bfs", "-f", path, "-n", 0, threads=options.threads)
+        answers.check(done.numbers("nodes and"), [counts["simple"]], "the edges that GAP loaded")
+        return Sample(done.seconds, None, done.peak)
+
+    trials: dict[str, Trial] = {
+        "ipregel": lambda: load("ipregel", path, counts["lines"]),
+        "ipregel, a tenth of the lines": lambda: load("ipregel", tenth, tenth_counts["lines"]),
+    }
+    if "gap" in options.systems:
+        trials["GAP"] = gap
+    for system, edges in (("networkit", counts["distinct"]), ("igraph", counts["lines"])):
+        if system in options.systems:
+            trials[LIBRARIES[system]] = functools.partial(load, system, path, edges)
+    title = f"loading {options.lines:,} lines"
+    (_, ours), (_, small), *peers = report.race(title, trials).items()
+    for name, theirs in peers:
+        report.ratio(f"{title}: speed over {name}", theirs.seconds / ours.seconds, least=1 if name == "GAP" else 5)
+    assert ours.peak is not None and small.peak is not None
+    allowed = 16 * counts["lines"] + 32 * counts["vertices"]
+    report.ratio(f"{title}: memory over 16 bytes a line and 32 a vertex", ours.peak / allowed, most=1)
+    report.ratio("ten times the lines: time", ours.seconds / small.seconds, most=13)
+    report.ratio("ten times the lines: memory", ours.peak / max(small.peak, 1), most=11)
+
+
+def native(options: argparse.Namespace, report: Report) -> None:
+    """Opening the native format, from the page cache."""
+    for workload in options.workloads:
+        path, arcs = workload.native(), len(workload.arrays()[1])
+        trials = {
+            "reading its bytes": functools.partial(_load, "bytes", path, path.stat().st_size, options.threads),
+            "ipregel": functools.partial(_load, "ipregel", path, arcs, options.threads),
+        }
+        title = f"{workload.name} in the native format"
+        plain, ours = report.race(title, trials).values()
+        most = 2 if workload.family == "kron" else None
+        report.ratio(f"{title}: time over reading its bytes", ours.seconds / plain.seconds, most=most)
+
+
+def _load(system: str, path: Path, edges: int, threads: int) -> Sample:
+    done = run(sys.executable, "-m", "benchmarks.loader", system, path, threads=threads)
+    answers.check(done.numbers("edges"), [edges], f"the edges that {system} loaded")
+    return Sample(done.numbers("seconds")[0], None, done.numbers("memory")[0])
+
+
+SUITES = {suite.__name__: suite for suite in (algorithms, files, startup, loading, native)}
