@@ -3,8 +3,8 @@
 import argparse
 import logging
 
-from ipregel.cli.reading import add_reading_options, read_from_options
-from ipregel.formats.convert import TARGETS, check_target, write_graph
+from ipregel.cli.reading import add_reading_options, reading_keywords
+from ipregel.formats.convert import TARGETS, graph_to_write, write_graph
 
 
 def main(arguments: list[str]) -> None:
@@ -30,16 +30,16 @@ def main(arguments: list[str]) -> None:
     add("--threads", type=int, help="default: every CPU")
     add_reading_options(parser)
     options = parser.parse_args(arguments)
-    check_target(options.out, options.to)
-    graph = read_from_options(options.graph, options, options.threads)
-    write_graph(
-        graph,
-        options.out,
-        options.to,
-        weights=options.weighted,
-        keep_ids=options.keep_ids,
-        offset_bits=options.offset_bits,
-        id_bits=options.id_bits,
-        threads=options.threads,
-    )
+    keywords = reading_keywords(options)
+    with graph_to_write(options.graph, options.out, options.to, threads=options.threads, **keywords) as graph:
+        write_graph(
+            graph,
+            options.out,
+            options.to,
+            weights=options.weighted,
+            keep_ids=options.keep_ids,
+            offset_bits=options.offset_bits,
+            id_bits=options.id_bits,
+            threads=options.threads,
+        )
     logging.getLogger("ipregel").info(f"wrote {graph.vertex_count:,} vertices and {graph.edge_count:,} edges")

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,11 @@ def main(arguments: list[str]) -> None:
     if options.json:
         print(json.dumps({name: _for_json(value) for name, value in facts.items()}))
     else:
+        encoding = sys.stdout.encoding or "utf-8"
         for name, value in facts.items():
             if value is not None:
-                print(f"{name.replace('_', ' '):<20}{_for_people(name, value)}")
+                line = f"{name.replace('_', ' '):<20}{_for_people(value)}"
+                print(line.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def describe(graph: Graph) -> dict[str, Any]:
@@ -63,7 +66,7 @@ def _for_json(value: Any) -> Any:
     return value
 
 
-def _for_people(name: str, value: Any) -> str:
+def _for_people(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):

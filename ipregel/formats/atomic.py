@@ -18,7 +18,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     A device or a pipe cannot be replaced, so it is given as it is. An `OSError` becomes an `Error` that names `path`.
     """
     check_writable(path)
-    with _reporting(path):
+    with writing_errors(path):
         if is_stream(path):
             yield Path(path)
             return
@@ -41,7 +41,7 @@ def check_writable(path: PathLike) -> None:
         raise Error(f"cannot write {name!r}: it is not a file name")
     if os.path.isdir(name) or name.endswith(os.sep):
         raise Error(f"cannot write {name}: it names a folder, not a file")
-    with _reporting(name):
+    with writing_errors(name):
         try:
             os.stat(name)
         except FileNotFoundError:
@@ -68,7 +68,7 @@ def is_stream(path: PathLike) -> bool:
 
 
 @contextlib.contextmanager
-def _reporting(path: PathLike) -> Iterator[None]:
+def writing_errors(path: PathLike) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:

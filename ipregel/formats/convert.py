@@ -4,17 +4,21 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterable, Iterator
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
+from ipregel.defines import EVERYTHING, DefinesLike, parse_defines
 from ipregel.errors import Error, UsageError
 from ipregel.formats import ligra_binary, native
-from ipregel.formats.atomic import PathLike, check_writable, is_stream
+from ipregel.formats.atomic import PathLike, check_writable, is_stream, writing_errors
 from ipregel.formats.compression import check_compressor
 from ipregel.formats.edge_list import OWN_MARK
-from ipregel.formats.listing import BYTES_PER_VERTEX, available_memory
+from ipregel.formats.listing import BYTES_PER_VERTEX, available_memory, build
 from ipregel.formats.printing import EDGE_LIST, SPACED, TSV, open_output, write_columns
+from ipregel.formats.reading import binary_format, check_weighted, open_listing, read_topology
+from ipregel.formats.settings import Settings
+from ipregel.formats.spool import OUTGOING, spooled
 from ipregel.graph import Graph
 from ipregel.graph.build import EdgeBlock, Options, build_topology
 from ipregel.graph.export import degrees_by_rank, edge_blocks, rows_by_rank
@@ -41,6 +45,41 @@ def check_target(path: PathLike, to: str) -> None:
     for suffix in ligra_binary.SUFFIXES if to == "ligra-binary" else ("",):
         check_writable(name + suffix)
     check_compressor(name)
+
+
+@contextlib.contextmanager
+def graph_to_write(
+    path: PathLike,
+    out: PathLike,
+    to: str,
+    *,
+    directed: bool | None,
+    simple: bool,
+    vertices: PathLike | None,
+    defines: DefinesLike,
+    id_bits: int | None,
+    offset_bits: int | None,
+    threads: int | None,
+    **settled: Any,
+) -> Iterator[Graph]:
+    """What `read_graph` would return, fit only for `write_graph`: its edges stay on disk, beside `out`, if they can."""
+    check_target(out, to)
+    settings = Settings(**settled, defines=parse_defines(defines), threads=resolve_threads(threads))
+    stored = EVERYTHING if to == "native" else OUTGOING
+    options = Options(directed is not False, simple, stored, id_bits, offset_bits, settings.threads)
+    if to == "native" or vertices is not None or binary_format(path, settings):
+        yield Graph(read_topology(path, directed, vertices, settings, options))
+        return
+    folder = None if os.fspath(out) == "-" or is_stream(out) else os.path.dirname(os.path.realpath(out))
+    with open_listing(path, settings) as listing, contextlib.ExitStack() as stack:
+        options = options._replace(directed=listing.directed) if directed is None else options
+        if listing.both_ways_listed and listing.directed and not options.directed:
+            topology = build(listing, None, options)  # only the whole graph shows which reverses are missing
+        else:
+            with writing_errors(out):
+                topology = stack.enter_context(spooled(listing, options, folder))
+        check_weighted(listing, topology, settings)
+        yield Graph(topology)
 
 
 def write_graph(
@@ -146,15 +185,11 @@ def _padded(topology: Topology, first: int, threads: int) -> Topology:
     return build_topology(IdMap(count, first), blocks, options)
 
 
-def edge_list_banner(directed: bool, textual: bool) -> bytes:
-    """Nothing where the lines say it all, so that any program can read them."""
-    facts = ["directed" if directed else "undirected"] + ["text ids"] * textual
-    return b"" if directed and not textual else f"{OWN_MARK} {', '.join(facts)}\n".encode()
-
-
 def _write_edges(file: IO[bytes], topology: Topology, weighted: bool, threads: int) -> None:
     ids = topology.ids
-    file.write(edge_list_banner(topology.directed, ids.textual))
+    if ids.textual or not topology.directed:  # else the lines say it all, and any program can read them
+        facts = ["directed" if topology.directed else "undirected"] + ["text ids"] * ids.textual
+        file.write(f"{OWN_MARK} {', '.join(facts)}\n".encode())
     for sources, targets, weights in edge_blocks(topology, threads):
         write_columns(file, [ids.at(sources), ids.at(targets), *_kept(weights, weighted)], EDGE_LIST, threads)
 

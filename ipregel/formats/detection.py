@@ -5,6 +5,7 @@ import re
 
 from ipregel.formats import dimacs, konect, metis
 from ipregel.formats.compression import plain_suffix
+from ipregel.formats.edge_list import OWN_MARK
 from ipregel.formats.settings import Settings
 from ipregel.formats.source import Source, is_parquet
 
@@ -22,17 +23,19 @@ OTHER_FORMATS = {
 
 def detect(source: Source, settings: Settings) -> str:
     suffix = plain_suffix(source.name)
-    if is_parquet(source.start) or source.start.startswith(b"PAR1") and suffix == ".parquet":  # noqa: RUF021
+    if is_parquet(source.start) or (source.start.startswith(b"PAR1") and suffix == ".parquet"):
         return "parquet"
     lines = (line for line in source.lookahead() if line.text)
     first = next(lines, None)
-    if first is None:
+    if first is None or first.text.startswith(OWN_MARK.encode()):
         return "edgelist"
     if konect.BANNER.fullmatch(first.text):
         return "konect"
     for line in itertools.chain([first], lines):
-        if re.match(rb"(?i)%*\s*MatrixMarket\s", line.text):
+        if re.match(rb"(?i)(%*\s*|\S{,9}%)MatrixMarket\s", line.text):
             return "mtx"
+        if line.number == 2 and re.fullmatch(rb"# GMT \w{3} \w{3} [ \d:]+", line.text):  # NetworkX's signature
+            return "adjlist"
         if line.text[:1] not in b"#%":
             break
     if re.match(rb"(?i)(Weighted)?AdjacencyGraph(\s|$)", line.text):
@@ -43,6 +46,8 @@ def detect(source: Source, settings: Settings) -> str:
     problem = next((line for line in source.lookahead() if not dimacs.COMMENT.match(line.text)), None)
     if problem and (dimacs.PROBLEM.fullmatch(problem.text) or (suffix == ".gr" and problem.text[:2] in (b"p ", b"a "))):
         return "dimacs"
+    if suffix == ".adjlist":
+        return "adjlist"
     if suffix == ".mtx" and re.fullmatch(rb"\d+\s+\d+\s+\d+", line.text):
         return "mtx"
     tabular = any(option is not None for option in (settings.columns, settings.header, settings.delimiter))

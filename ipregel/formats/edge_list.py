@@ -37,6 +37,8 @@ def read(source: Source, settings: Settings) -> Listing:
     listing.ids = settings.ids or ("text" if b"text ids" in facts else None)
     if not sample.lines:
         return listing
+    if facts:
+        sample = sample._replace(delimiter=sample.delimiter or "\t")
     delimiter = sample.delimiter if sample.delimiter is not None else choose_delimiter(sample.lines)
     records = records_of(sample.lines, delimiter)
     head = Head(None, records) if facts else find_head(source, records, delimiter, settings)
@@ -120,7 +122,8 @@ def _headed(source: Source, head: Head, delimiter: str, settings: Settings) -> L
     if delimiter and width == len(labels) and all(len(record.fields) == width for record in head.body[:-1]):
         least = width if len(head.body) > 1 and all(record.fields[-1] for record in head.body) else least
     number = -1 if columns.weight is None else columns.weight
-    return Layout(least, len(labels), len(labels), columns[:2], number, header=line.text)
+    spaced_time = not delimiter and is_time(labels[-1]) and len(labels) - 1 not in columns  # 2024-01-02 10:00 UTC
+    return Layout(least, len(labels), len(labels) + 2 * spaced_time, columns[:2], number, header=line.text)
 
 
 def _holds_numbers(body: Sequence[Record], position: int) -> bool:

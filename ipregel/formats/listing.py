@@ -17,6 +17,7 @@ from ipregel.graph.ids import IdMap
 from ipregel.graph.topology import Topology
 from ipregel.graph.weights import narrowest_type
 
+NO_IDS = np.empty(0, np.uint32)
 BYTES_PER_VERTEX = 48  # to build a graph and hold one value and message for each
 
 
@@ -38,17 +39,14 @@ class Listing:
 def build(listing: Listing, vertices: tuple[str, list[Rows]] | None, options: Options) -> Topology:
     """`vertices` is the name and the rows of a file that declares them. `options.directed` is the user's word."""
     blocks = [_narrowed(rows, keep_lines=vertices is not None) for rows in listing.blocks]
-    if not blocks and not listing.declared and not vertices:
+    if not blocks and not listing.declared and not vertices and not len(listing.names):
         raise listing.source.error(None, "the file has no edges")
     if not listing.weighted:
         blocks = [rows._replace(numbers=None) for rows in blocks]
     if options.directed and not listing.directed and not listing.both_ways_listed:
         blocks += [reversed_rows(rows) for rows in blocks]
     options = options._replace(both_ways_listed=listing.both_ways_listed)
-    places = [
-        (len(rows.first), Rows(rows.first[:0].copy(), rows.first[:0].copy(), *(None, False), *rows[4:]))
-        for rows in blocks
-    ]
+    places = [(len(rows.first), rows._replace(first=NO_IDS, second=NO_IDS, numbers=None)) for rows in blocks]
     try:
         return _build(listing, blocks, vertices[1] if vertices else None, options)
     except UndeclaredVertex as error:
@@ -80,7 +78,7 @@ def _drained(blocks: list[Rows]) -> Iterator[Rows]:
 
 
 def _build(listing: Listing, blocks: list[Rows], vertices: list[Rows] | None, options: Options) -> Topology:
-    if listing.ids == "text" or any(rows.textual for rows in [*blocks, *(vertices or [])]):
+    if listing.ids == "text" or len(listing.names):
         return _build_from_text(listing, blocks, vertices, options)
     edges = [EdgeBlock(*rows[:3]) for rows in _drained(blocks)]
     if vertices is not None:
@@ -100,9 +98,9 @@ def _build_from_text(listing: Listing, blocks: list[Rows], vertices: list[Rows] 
         for rows in _drained(blocks)
     ]
     if vertices is None and listing.declared:
-        vertices = [Rows(np.arange(listing.declared.start, listing.declared.stop), np.empty(0), None)]
+        vertices = [Rows(np.arange(listing.declared.start, listing.declared.stop), NO_IDS, None)]
     declared = [interned(names, rows.first, rows.textual) for rows in vertices or []]
-    ids, rank = rank_names(names, listing.source, listing.ids == "text", listing.first_text)
+    ids, rank = rank_names(names, listing.source, listing.ids, listing.first_text)
     listing.names = names = Names()
     for k, (sources, targets, weights) in enumerate(edges):
         edges[k] = EdgeBlock(rank[sources], rank[targets], weights)

@@ -130,7 +130,7 @@ def resembles(source: Source, named: bool) -> bool:
     near = [(vertex, other) for vertex, other in seen if vertex != other <= len(sample)]
     mutual = in_range and all((other, vertex) in seen for vertex, other in near)
     if whole:
-        valid = mutual and len(arcs) == 2 * header.edges and len(sample) >= max(header.vertices, 1)
+        valid = mutual and len(arcs) == 2 * header.edges > 0 and (len(sample) >= header.vertices or not tabular)
         valid = valid and (named or len(near) == len(arcs))
     else:
         varied = sum(widths.values()) - max(widths.values(), default=0) > len(sample) // 20

@@ -21,12 +21,13 @@ from ipregel.graph.export import edge_blocks
 from ipregel.graph.topology import Topology
 from ipregel.threads import resolve_threads
 
-READERS = {
+READERS = {  # the modules that are not named after their format
     "edgelist": "edge_list",
+    "adjlist": "adjacency_list",
     "mtx": "matrix_market",
     "ligra": "ligra_text",
-}  # the others' modules have their names
-TABLE_OPTIONS = {"edgelist": None, "parquet": ("weight", "columns", "ids"), "konect": ("weight",)}
+}
+TABLE_OPTIONS = {"edgelist": None, "parquet": ("weight", "columns", "ids"), "konect": ("weight",), "adjlist": ("ids",)}
 
 
 def read_graph(
@@ -65,17 +66,11 @@ def read_graph(
     settings = Settings(
         format, weight, columns, header, delimiter, decimal, comments, encoding, ids, parse_defines(defines), threads
     )
-    options = Options(
-        directed is None or bool(directed),
-        bool(simple),
-        settings.defines.stored or EVERYTHING,
-        id_bits,
-        offset_bits,
-        threads,
-    )
+    stored = settings.defines.stored or EVERYTHING
+    options = Options(directed is None or bool(directed), bool(simple), stored, id_bits, offset_bits, threads)
     options.index_type(0), options.offset_type(0)  # a wrong width is refused before any reading
     try:
-        return Graph(_read(path, directed, vertices, settings, options))
+        return Graph(read_topology(path, directed, vertices, settings, options))
     except MemoryError:
         raise Error(f"{os.fspath(path)}: the graph does not fit in memory") from None
 
@@ -107,7 +102,7 @@ def _refuse_unused(name: str, format: str, settings: Settings) -> None:
             raise UsageError(f"{name} has the format {format}, to which --{option} does not apply; see --format")
 
 
-def _read(
+def read_topology(
     path: PathLike, directed: bool | None, vertices: PathLike | None, settings: Settings, options: Options
 ) -> Topology:
     name = os.fspath(path)
@@ -130,10 +125,14 @@ def _read(
         topology = build(
             listing, declared, options._replace(directed=listing.directed) if directed is None else options
         )
+    check_weighted(listing, topology, settings)
+    return topology
+
+
+def check_weighted(listing: Listing, topology: Topology, settings: Settings) -> None:
     if topology.weight_range is None and topology.arc_count and (settings.defines.weighted or settings.weight is True):
         asked = "IP_WEIGHTED_EDGES is set" if settings.defines.weighted else "weights were asked for"
         raise listing.source.error(None, f"{asked}, but the edges have no weights")
-    return topology
 
 
 def _adapted(stored: Topology, options: Options, keep_weights: bool) -> Topology:

@@ -17,8 +17,9 @@ SAMPLE_LINES = 200
 SAMPLE_BYTES = 1 << 18
 MAX_FIRST_LINE = 1 << 22
 MAX_QUOTED_LINES = 50
+CELL_ERRORS = (b"#N/A", b"#REF!", b"#VALUE!", b"#NAME?", b"#NUM!", b"#DIV/0!")  # a spreadsheet's: rows, not comments
 DELIMITERS = "\t;,|"  # in order of preference
-_EMPTY_ROW = re.compile(rb'(?:[,;|\t ]|"")*+')
+_EMPTY_ROW = re.compile(rb'(?:[,;|\t ]|""(?!"))*+')
 _OPENING = re.compile(rb'(?<![^\s,;|])"')
 _QUOTED = re.compile(_OPENING.pattern + rb'(?:[^"]|"")*+"')
 _INTEGER = re.compile(rb"[+-]?\d+([.,]\d+[eE]\+\d+|[.,]0+|e\+\d+)?")
@@ -57,7 +58,7 @@ def take_sample(source: Source, settings: Settings) -> Sample:
             quoted = 0 if line.raw.count(b'"') % 2 else quoted - 1
         elif not sample.lines and (declared := re.fullmatch(rb'"?sep=([\t;,|])"?\r?', line.raw)):
             sample = sample._replace(delimiter=sample.delimiter or declared[1].decode())
-        elif (line.text + b" ").startswith(starts):
+        elif (line.text + b" ").startswith(starts) and not line.text.startswith(CELL_ERRORS):
             (sample.comments if sample.lines else sample.remarks).append(line)
         elif not _EMPTY_ROW.fullmatch(line.text):
             quoted = MAX_QUOTED_LINES if _OPENING.search(_QUOTED.sub(b"", line.raw[:SAMPLE_BYTES])) else 0

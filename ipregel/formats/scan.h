@@ -173,6 +173,8 @@ class TableScanner {
 
     // With no marks, so that ids may start with one, a mark that stands alone still opens a comment.
     bool is_comment(Text line) const {
+        for (Text error : {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!"})  // a spreadsheet's, in a row
+            if (line[0] == '#' && line.substr(0, error.size()) == error) return false;
         if (layout.comments.empty()) return line[0] == '#' && (line.size() == 1 || line[1] == ' ');
         return layout.comments.find(line[0]) != std::string::npos;
     }

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ipregel.defines import Defines
 from ipregel.errors import UsageError
 
-FORMATS = ("edgelist", "mtx", "metis", "dimacs", "konect", "ligra", "ligra-binary", "parquet", "native")
+FORMATS = ("edgelist", "adjlist", "mtx", "metis", "dimacs", "konect", "ligra", "ligra-binary", "parquet", "native")
 ALIASES = {
     "csv": "edgelist",
     "tsv": "edgelist",

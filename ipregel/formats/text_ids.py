@@ -9,6 +9,7 @@ from ipregel.formats.source import Source, shown
 
 TEXT = np.dtypes.StringDType()
 AT_ONCE = 1 << 16
+_GROUPED = re.compile(r"[1-9][0-9]{,2}(([,' ]|\xc2?\xa0|\xe2\x80\xaf)[0-9]{3}){1,5}")  # of bytes read as Latin-1
 _UNSIGNED = re.compile(r"[1-9][0-9]{18,19}")
 
 
@@ -18,20 +19,25 @@ def interned(names: Names, ids: np.ndarray, textual: bool) -> np.ndarray:
 
 
 def rank_names(
-    names: Names, source: Source, as_text: bool, first_text: tuple[int, bytes] | None
+    names: Names, source: Source, kind: str | None, first_text: tuple[int, bytes] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distinct ids, ascending, and the rank of each name among them."""
-    if not as_text:
+    if kind != "text":
         line, example = first_text or (None, b"")
         values, kinds = names.integers()
+        _ungroup(names, values, kinds)
         if (integers := _all_integers(names, values, kinds)) is not None:
             if (kinds == 2).any():
-                spelling = names.decode(np.flatnonzero(kinds == 2)[:1].astype(np.uint32), b"ascii")[0]
+                spelling = names.decode(np.flatnonzero(kinds == 2)[:1].astype(np.uint32), b"latin-1")[0]
+                spelling = shown(spelling.encode("latin-1"))
                 source.warn(
                     line, f"ids such as {spelling} are read as integers; --ids text (ids='text') keeps them apart"
                 )
             ids, rank = np.unique(integers, return_inverse=True)
             return ids, rank.astype(np.uint32)
+        if kind == "integer":
+            example = names.decode(np.flatnonzero(kinds == 0)[:1].astype(np.uint32), b"latin-1")[0].encode("latin-1")
+            raise source.error(None, f"the id {shown(example)} is not a plain integer")
         if first_text and re.fullmatch(rb"\d(\.\d+)?E\+\d\d", example):
             source.warn(
                 line, f"the id {shown(example)} is kept as text; a spreadsheet may have dropped its last digits"
@@ -75,6 +81,18 @@ def _decoded(names: Names, numbers: np.ndarray, encoding: bytes) -> np.ndarray:
     for start in range(0, len(numbers), AT_ONCE):
         texts[start : start + AT_ONCE] = names.decode(numbers[start : start + AT_ONCE], encoding)
     return texts
+
+
+def _ungroup(names: Names, values: np.ndarray, kinds: np.ndarray) -> None:
+    """A spreadsheet that shows 1,000 does so for every id from there on, and for no other."""
+    others = np.flatnonzero(kinds == 0).astype(np.uint32)
+    if len(others) == 0 or not _GROUPED.fullmatch(names.decode(others[:1], b"latin-1")[0]):
+        return
+    texts = names.decode(others, b"latin-1")
+    plain = values[kinds > 0]
+    if len(plain) and 0 <= plain.min() <= plain.max() < 1000 and all(map(_GROUPED.fullmatch, texts)):
+        values[others] = np.array(re.sub(r"[^\d\n]", "", "\n".join(texts)).split(), TEXT).astype(np.int64)
+        kinds[others] = 2
 
 
 def _all_integers(names: Names, values: np.ndarray, kinds: np.ndarray) -> np.ndarray | None:

@@ -112,7 +112,7 @@ def _layout(source: Source, settings: Settings, known: IdMap | None, with_number
         others = [
             k for k in range(max(width, 2)) if k != position and not (header and width > 2 and not header.field(k))
         ]
-        layout.number = others[0] if others and (others[0] > position or header and header.field(others[0])) else -1  # noqa: RUF021
+        layout.number = others[0] if others and (others[0] > position or (header and header.field(others[0]))) else -1
         layout.missing, layout.noun = math.nan, "value"
         if header is None:
             layout.width, layout.most = min(width, 2), 2

@@ -58,7 +58,8 @@ FRAME = pd.DataFrame(ROWS, columns=["source", "target", "weight"])
         FRAME.to_csv(sep="\t"),
         FRAME.to_csv(sep=";", decimal=","),
         FRAME.reset_index().to_csv(),
-        "1 2 {'weight': 1.5}\n2 3 {'name': \"'weight': 7, }\", 'weight': np.float64(2.0)}\n1 3 {'weight': 9, 'a': (1, 2)}\n",
+        "1 2 {'weight': 1.5}\n2 3 {'name': \"'weight': 7, }\", 'weight': np.float64(2.0)}\n"
+        "1 3 {'weight': 9, 'a': (1, 2)}\n",
         "1,2,{'weight': 1.5, 'a': 1}\n2,3,{'weight': 2}\n1,3,{'weight': 9}\n",
     ],
 )
@@ -72,6 +73,7 @@ def test_one_graph_saved_many_ways_needs_no_notice(tmp_path, caplog, content):
     [
         "1 2 {}\n2 3 {}\n1 3 {}\n",
         "src dst time\n1 2 5\n2 3 6\n1 3 7\n",
+        "src dst time\n1 2 2024-01-02 10:00\n2 3 2024-01-02 11:00\n1 3 2024-01-03\n",
         "# SRC DST UNIXTS\n1 2 5\n2 3 6\n1 3 7\n",
         "# Nodes: 3 Edges: 3\n# FromNodeId\tToNodeId\n1\t2\n2\t3\n1\t3\n",
         "node_1,node_2\n1,2\n2,3\n1,3\n",
@@ -96,6 +98,8 @@ def test_graphs_without_weights(tmp_path, caplog, content):
         (pd.DataFrame(list(PLAIN)).to_csv(), PLAIN, "'0' to '1'"),
         (FRAME.astype(float).to_csv(), WEIGHTED, "--ids text"),
         ("1.000000000000000000e+00 2.000000000000000000e+00\n2 3\n1 3\n", PLAIN, "--ids text"),
+        ('999,"1,000"\n', {(999, 1000): 1}, "such as '1,000' are read as integers"),
+        ("1\t2\n#N/A\t2\n", Counter([("1", "2"), ("#N/A", "2")]), "g.txt:2: '#N/A'"),
         ("99999 1e+05\n", {(99999, 100000): 1}, "--ids text"),
         ("1 1.23457E+11\n", {("1", "1.23457E+11"): 1}, "last digits"),
         ("1 2\n2 3\n3 x\n", Counter([("1", "2"), ("2", "3"), ("3", "x")]), "g.txt:3: 'x' is not a plain integer"),
@@ -248,6 +252,16 @@ def test_what_networkx_writes(tmp_path, write):
     peer = nx.les_miserables_graph()
     write(peer, tmp_path / "g")
     assert edges_of(read_graph(tmp_path / "g")) == Counter(peer.edges(data="weight"))
+
+
+@pytest.mark.parametrize("peer", [nx.gnm_random_graph(9000, 9000, 1, directed=True), nx.florentine_families_graph()])
+def test_an_adjacency_list_from_networkx(tmp_path, peer):
+    nx.write_adjlist(peer, tmp_path / "g")
+    graph = read_graph(tmp_path / "g")
+    assert (edges_of(graph), graph.ids.tolist()) == (Counter(iter(peer.edges)), sorted(peer))
+    nx.write_multiline_adjlist(peer, tmp_path / "g")
+    with pytest.raises(Error, match="write_edgelist"):
+        read_graph(tmp_path / "g")
 
 
 def test_an_edge_without_the_attribute_weighs_one(tmp_path):
