@@ -8,7 +8,7 @@ from numpy import float32, float64, int8, int16, int32, int64, uint8, uint16, ui
 from ipregel.errors import Error
 from ipregel.model.pervertex import PerVertex
 from ipregel.model.programs import Edge, Kernel, Vertex, VertexProgram
-from ipregel.model.types import VertexId
+from ipregel.model.types import Vector, VertexId
 
 if TYPE_CHECKING:
     from ipregel.cli import run_script as main
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ipregel.formats.reading import read_graph
     from ipregel.formats.vertex_values import read_vertex_table
     from ipregel.graph import Graph
+    from ipregel.graph.updates import Updates
 
 __all__ = [
     "Edge",
@@ -25,6 +26,8 @@ __all__ = [
     "Kernel",
     "PerVertex",
     "Result",
+    "Updates",
+    "Vector",
     "Vertex",
     "VertexId",
     "VertexProgram",
@@ -48,6 +51,7 @@ __all__ = [
 _LATE = {
     "Graph": "graph:Graph",
     "Result": "engine.result:Result",
+    "Updates": "graph.updates:Updates",
     "main": "cli:run_script",
     "read_graph": "formats.reading:read_graph",
     "read_vertex_table": "formats.vertex_values:read_vertex_table",

@@ -1,0 +1,34 @@
+from libc.stdint cimport int64_t, uint8_t
+
+from ipregel._core cimport Machine, Rows, Run
+
+include "templates/delta.pxi"
+
+ctypedef struct Operation:
+    uint8_t kind  # the letter
+    bint has_target, has_weight
+    int64_t source, target  # codes
+    double weight
+    const char* record  # in place of `weight`, where edges carry records
+
+
+cdef class MutableGraph:
+    cdef void* store
+    cdef Delta delta  # of the sealed batch; empty between batches. Its address never changes.
+    cdef Rows outgoing, incoming  # as of the last seal, commit or rollback. Rows are in no order.
+    cdef readonly int64_t slots  # indices in use, dead ones included. A rollback leaves new ones dead.
+    cdef readonly int64_t vertex_count, arc_count, edge_count
+    cdef readonly double least_weight, greatest_weight  # bounds, which a deletion does not narrow
+    cdef readonly bint directed, wide
+    cdef readonly object record_type  # the dtype of the weights if they are records, or None
+    cdef object dense_index
+
+    cdef int apply(self, const Operation* operations, int64_t count, bint simple, uint8_t* ignored) except -1
+    cdef void warm(self, const Operation* operations, int64_t count) noexcept
+    cdef int seal(self) except -1
+    cpdef commit(self)
+    cpdef rollback(self)
+    cpdef attach(self, Machine m)
+    cpdef int64_t find(self, int64_t code) noexcept
+    cdef int64_t code_at(self, int64_t index) noexcept nogil
+    cdef int refresh(self) except -1

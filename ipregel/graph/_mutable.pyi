@@ -1,0 +1,47 @@
+from numpy import dtype, ndarray
+
+from ipregel._core import Machine
+from ipregel.graph.topology import Topology
+from ipregel.graph.updates import Updates
+
+class MutableGraph:
+    """A graph that changes in batches: `change`, then `commit` or `rollback`.
+
+    A vertex lies in a slot, which is its index. A deleted vertex leaves a dead slot without arcs, which a vertex of a
+    later batch may take; within one batch a slot keeps its id.
+    """
+
+    slots: int
+    vertex_count: int
+    arc_count: int
+    edge_count: int
+    least_weight: float
+    greatest_weight: float
+    directed: bool
+    wide: bool
+    record_type: dtype | None
+    @property
+    def nbytes(self) -> int: ...
+    @property
+    def weight_type(self) -> dtype | None: ...
+    def __init__(self, topology: Topology, threads: int = 1, codes: ndarray | None = None) -> None:
+        """A copy of the graph, with the same indices. `codes`, by index, replace those of its ids."""
+    def change(self, updates: Updates, simple: bool = False) -> ndarray:
+        """Apply operations whose ids are codes, and seal the batch. Returns which of them were ignored."""
+    def commit(self) -> None: ...
+    def rollback(self) -> None: ...
+    def attach(self, m: Machine) -> None:
+        """Point the machine's ids, rows, sides, out-weights and counts at the graph as it is now."""
+    def keep_out_weights(self) -> None:
+        """From now on, keep the sum of each vertex's outgoing weights."""
+    def find(self, code: int) -> int:
+        """The index of a living vertex, or -1."""
+    def codes(self, indices: ndarray) -> ndarray: ...
+    def alive(self) -> ndarray:
+        """A copy of the flags, by slot."""
+    def touched(self) -> ndarray:
+        """A copy of the sealed batch's touched vertices: index, out_degree, in_degree, out_weight and was_alive."""
+    def net_arcs(self, added: bool) -> tuple[ndarray, ndarray, ndarray | None]:
+        """A copy of the sources, targets and weights of the arcs that the sealed batch added, or removed."""
+    def packed_rows(self, incoming: bool, kept: ndarray, threads: int) -> tuple[ndarray, ndarray, ndarray | None]:
+        """Offsets, neighbours and weights without slack. `kept` lists the living slots, and numbers them anew."""

@@ -1,0 +1,145 @@
+"""The Python side of a mutable graph: ids that are not their own codes, and the way back to a static graph."""
+
+import itertools
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ipregel.defines import EVERYTHING, Stored
+from ipregel.errors import Error
+from ipregel.graph._mutable import MutableGraph
+from ipregel.graph.ids import IdMap
+from ipregel.graph.layout import inverse_of
+from ipregel.graph.rows import Rows
+from ipregel.graph.topology import Adjacency, Topology
+from ipregel.graph.updates import ADD, TEXT, Updates
+
+ABSENT = -1  # the code of a name that no vertex ever had
+
+
+class Names:
+    """Translates between ids and codes. An int64 is its own code; other ids are numbered as they first appear."""
+
+    def __init__(self, names: np.ndarray | None) -> None:
+        self._array = names if names is None or names.dtype.kind == "T" else names.astype(object)
+        self.count = 0 if names is None else len(names)
+        self._codes: dict[Any, int] | None = None
+
+    @property
+    def plain(self) -> bool:
+        return self._array is None
+
+    @property
+    def textual(self) -> bool:
+        return self._array is not None and self._array.dtype.kind == "T"
+
+    @property
+    def by_code(self) -> np.ndarray | None:
+        return None if self._array is None else self._array[: self.count]
+
+    def ids(self, codes: np.ndarray) -> np.ndarray:
+        return codes if self._array is None else self._array[codes]
+
+    def code(self, id: Any, adding: bool) -> int:
+        """A new name gets a code only if it is being added."""
+        if self.textual and isinstance(id, str):
+            id = str(id)
+        elif not self.textual and isinstance(id, numbers.Integral) and not isinstance(id, bool):
+            id = int(id)
+        else:
+            raise Error(f"the graph's ids are {'texts' if self.textual else 'integers'}, and {id!r:.80} is not one")
+        if self._array is None:
+            if not -(2**63) <= id < 2**63:
+                raise Error(f"the id {id} does not fit in 64 bits, as the graph's ids do")
+            return int(id)
+        if adding and id not in self._table():
+            self._add([id])
+        return self._table().get(id, ABSENT)
+
+    def coded(self, updates: Updates) -> Updates:
+        """The same operations with codes for ids. For a graph of texts, an integer stands for its digits."""
+        sources, targets = updates.sources, updates.targets
+        if self._array is None and sources.dtype == np.int64:
+            return updates
+        ids = np.stack([sources, np.where(updates.has_target, targets, sources)], axis=1)
+        if self._array is None or (ids.dtype.kind == "T" and not self.textual):
+            codes = np.fromiter((self.code(id, False) for id in ids.ravel().tolist()), np.int64, ids.size)
+        else:
+            ids, table = ids.astype(self._array.dtype), self._table()
+            added = dict.fromkeys(ids[updates.kinds == ADD].ravel().tolist())
+            self._add(list(itertools.filterfalse(table.__contains__, added)))
+            codes = np.fromiter(map(table.get, ids.ravel().tolist(), itertools.repeat(ABSENT)), np.int64, ids.size)
+        return Updates._of(
+            updates.kinds, codes[::2], codes[1::2], updates.weights, updates.has_target, updates.has_weight
+        )
+
+    def forget_after(self, count: int) -> None:
+        """Take back the codes that a failed batch was given."""
+        if self._array is not None and self._codes is not None:
+            for name in self._array[count : self.count].tolist():
+                self._codes.pop(name, None)
+            self.count = min(count, self.count)
+
+    def _table(self) -> dict[Any, int]:
+        if self._codes is None:
+            assert self._array is not None
+            self._codes = dict(zip(self._array[: self.count].tolist(), itertools.count()))
+        return self._codes
+
+    def _add(self, names: list[Any]) -> None:
+        assert self._array is not None
+        first, end = self.count, self.count + len(names)
+        if end > len(self._array):  # so the initial graph's own array is never written to
+            self._array = np.concatenate([self._array[:first], np.zeros(len(names) + end // 4, self._array.dtype)])
+        try:
+            self._array[first:end] = np.array(names, TEXT if self.textual else object)
+        except (UnicodeError, TypeError):
+            raise Error("an id is not valid Unicode: it holds a lone surrogate") from None
+        self.count = end
+        self._table().update(zip(names, itertools.count(first)))
+
+
+def complete(topology: Topology, threads: int) -> Topology:
+    """The graph with both directions, which following a change needs."""
+    if topology.stored == EVERYTHING:
+        return topology
+    weighted = topology.weight_range is not None
+    sides = [topology.outgoing, topology.incoming]
+    whole = [bool(s and s.neighbours is not None and (s.weights is not None or not weighted)) for s in sides]
+    if not any(whole):
+        needed = Stored.OUT_NEIGHBOUR_IDS | (Stored.OUT_NEIGHBOUR_WEIGHTS if weighted else Stored.OUT_NEIGHBOUR_IDS)
+        raise Error(f"a graph that changes needs {' and '.join(needed.names())}, which the storage defines leave out")
+    if not all(whole):
+        side = sides[whole.index(True)]
+        assert side and side.neighbours is not None
+        reverse = Rows(side.offsets, side.neighbours, side.weights).reverse(threads)
+        sides[whole.index(False)] = Adjacency(reverse.offsets, reverse.neighbours, reverse.weights)
+    return Topology(**{**vars(topology), "outgoing": sides[0], "incoming": sides[1], "stored": EVERYTHING})
+
+
+def without_vertices(graph: MutableGraph, ids: IdMap) -> Topology:
+    """Stands for the graph where only its ids, types and range of weights are read."""
+    index_type = np.dtype(np.uint64 if graph.wide else np.uint32)
+    weights = None if graph.weight_type is None else np.zeros(0, graph.weight_type)
+    side = Adjacency(np.zeros(1, np.uint32), np.zeros(0, index_type), weights)
+    span = None if weights is None else (graph.least_weight, graph.greatest_weight)
+    return Topology(ids, side, side, EVERYTHING, graph.directed, not graph.directed, 0, 0, span, index_type)
+
+
+def snapshot(graph: MutableGraph, threads: int) -> tuple[Topology, np.ndarray]:
+    """A static copy whose ids are the codes and whose rows are not sorted, and the slot of each of its indices."""
+    kept = np.flatnonzero(graph.alive())
+    outgoing = Adjacency(*graph.packed_rows(False, kept, threads))
+    incoming = Adjacency(*graph.packed_rows(True, kept, threads)) if graph.directed else outgoing
+    shell = without_vertices(graph, id_map(graph.codes(kept), np.dtype(np.uint64 if graph.wide else np.uint32)))
+    parts = {"outgoing": outgoing, "incoming": incoming, "arc_count": graph.arc_count, "edge_count": graph.edge_count}
+    return Topology(**{**vars(shell), **parts}), kept
+
+
+def id_map(codes: np.ndarray, index_type: np.dtype) -> IdMap:
+    """The map of vertices that have these codes, by index."""
+    if (codes[1:] > codes[:-1]).all():
+        return IdMap.of(codes)
+    order = np.argsort(codes).astype(index_type)
+    return IdMap(**{**vars(IdMap.of(codes[order])), "rank_of": inverse_of(order), "index_of": order})
