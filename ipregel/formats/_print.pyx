@@ -79,6 +79,7 @@ def print_columns(list arrays, style, int threads):
     cdef unsigned char[::1] out = buffer
     for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
         sizes[part] = print_rows(
-            columns.data(), width, rows * part // parts, rows * (part + 1) // parts, separator, <char*>&out[starts[part]]
+            columns.data(), width, rows * part // parts, rows * (part + 1) // parts,
+            separator, <char*>&out[starts[part]],
         )
     return [buffer[starts[k] : starts[k] + sizes[k]].data for k in range(parts)]

@@ -18,6 +18,7 @@ class Scanned:
     size: int
     lines: int
     doubtful_line: int
+    header_line: int
     saw_number: bool
     saw_point: bool
     fault: int

@@ -42,7 +42,7 @@ cdef extern from "names.h" namespace "ipregel" nogil:
         int64_t* ids[2]
         double* numbers
         uint32_t* row_lines
-        int64_t rows, lines, doubtful_line
+        int64_t rows, lines, doubtful_line, header_line
         uint64_t id_bits
         bool saw_number, saw_point
         int fault, fault_column
@@ -129,7 +129,7 @@ cdef class Names:
         cdef unsigned char[::1] kind = kinds
         cdef size_t k
         for k in range(self.table.size()):
-            kind[k] = 1 if parse_canonical(self.table[k], value[k]) else 2 if parse_whole(self.table[k], value[k]) else 0
+            kind[k] = 1 if parse_canonical(self.table[k], value[k]) else 2 * parse_whole(self.table[k], value[k])
         return values, kinds
 
 
@@ -137,7 +137,7 @@ cdef class Scanned:
     """What was read from the start of a block, up to its end or to the first line at fault."""
 
     cdef readonly object first, second, numbers, row_lines
-    cdef readonly int64_t size, lines, doubtful_line
+    cdef readonly int64_t size, lines, doubtful_line, header_line
     cdef readonly bint saw_number, saw_point
     cdef readonly int fault, fault_column
     cdef readonly bytes fault_text
@@ -172,10 +172,12 @@ cdef Scanned summary(vector[Piece]& pieces, const char* start):
     """Drops the pieces after the first that stopped: they may have begun inside a quoted field."""
     cdef Scanned scanned = Scanned()
     cdef size_t k
-    scanned.doubtful_line = -1
+    scanned.doubtful_line = scanned.header_line = -1
     for k in range(pieces.size()):
         if scanned.doubtful_line < 0 <= pieces[k].doubtful_line:
             scanned.doubtful_line = scanned.lines + pieces[k].doubtful_line
+        if scanned.header_line < 0 <= pieces[k].header_line:
+            scanned.header_line = scanned.lines + pieces[k].header_line
         scanned.lines += pieces[k].lines
         scanned.saw_number |= pieces[k].saw_number
         scanned.saw_point |= pieces[k].saw_point

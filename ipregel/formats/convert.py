@@ -72,7 +72,7 @@ def graph_to_write(
         return
     folder = None if os.fspath(out) == "-" or is_stream(out) else os.path.dirname(os.path.realpath(out))
     with open_listing(path, settings) as listing, contextlib.ExitStack() as stack:
-        options = options._replace(directed=listing.directed) if directed is None else options
+        options = options._replace(directed=listing.direction(directed))
         if listing.both_ways_listed and listing.directed and not options.directed:
             topology = build(listing, None, options)  # only the whole graph shows which reverses are missing
         else:

@@ -3,12 +3,15 @@
 import itertools
 import re
 
-from ipregel.formats import dimacs, konect, metis
+from ipregel.formats import metis
 from ipregel.formats.compression import plain_suffix
 from ipregel.formats.edge_list import OWN_MARK
 from ipregel.formats.settings import Settings
 from ipregel.formats.source import Source, is_parquet
 
+KONECT_BANNER = rb"%\s*(sym|asym|bip)\s+(\w*weighted|positive|\w*signed|dynamic)\b.*"
+DIMACS_PROBLEM = rb"p[ \t]+[A-Za-z][\w-]*([ \t]+\d+){2,}"
+DIMACS_COMMENT = rb"c(\W|$)|[#%]|$"
 VIA_NETWORKX = "read it with NetworkX and use Graph.from_networkx"
 OTHER_FORMATS = {
     rb"(?i)<(!doctype html|html)": "a web page; perhaps the download failed",
@@ -29,7 +32,7 @@ def detect(source: Source, settings: Settings) -> str:
     first = next(lines, None)
     if first is None or first.text.startswith(OWN_MARK.encode()):
         return "edgelist"
-    if konect.BANNER.fullmatch(first.text):
+    if re.fullmatch(KONECT_BANNER, first.text):
         return "konect"
     for line in itertools.chain([first], lines):
         if re.match(rb"(?i)(%*\s*|\S{,9}%)MatrixMarket\s", line.text):
@@ -40,11 +43,14 @@ def detect(source: Source, settings: Settings) -> str:
             break
     if re.match(rb"(?i)(Weighted)?AdjacencyGraph(\s|$)", line.text):
         return "ligra"
-    for signature, what in OTHER_FORMATS.items():
+    for signature, what in OTHER_FORMATS.items() if not line.text[:1].isdigit() else ():
         if re.match(signature, line.text[:200]):
             raise source.error(line.number, f"this is not a format that ipregel reads: it is {what}")
-    problem = next((line for line in source.lookahead() if not dimacs.COMMENT.match(line.text)), None)
-    if problem and (dimacs.PROBLEM.fullmatch(problem.text) or (suffix == ".gr" and problem.text[:2] in (b"p ", b"a "))):
+    above = itertools.islice(source.lookahead(), 10_000)  # the lines of an edge list may all start with "c "
+    problem = next((line for line in above if not re.match(DIMACS_COMMENT, line.text)), None)
+    if problem and (
+        re.fullmatch(DIMACS_PROBLEM, problem.text) or (suffix == ".gr" and problem.text[:2] in (b"p ", b"a "))
+    ):
         return "dimacs"
     if suffix == ".adjlist":
         return "adjlist"

@@ -1,15 +1,10 @@
 """DIMACS and PACE: a problem line such as `p sp VERTICES EDGES`, and then a line for each edge, counted from 1."""
 
-import itertools
-import re
-
 from ipregel.formats.listing import Listing, counted, counts_of, declare
 from ipregel.formats.rows import Ids, Layout, RowReader
 from ipregel.formats.settings import Settings
 from ipregel.formats.source import Source, shown
 
-PROBLEM = re.compile(rb"p[ \t]+[A-Za-z][\w-]*([ \t]+\d+){2,}")
-COMMENT = re.compile(rb"c(\s|$|\W)|[#%]|$")
 DIRECTED = (b"sp", b"max", b"min", b"asn")
 NOT_GRAPHS = (b"cnf", b"wcnf", b"hs", b"htd", b"aux", b"ocr")
 
@@ -28,8 +23,7 @@ def read(source: Source, settings: Settings) -> Listing:
     listing = Listing(source, declared=declare(source, problem.number, 1, vertices), directed=kind in DIRECTED)
 
     # Lines that start with n or v describe a vertex: a flow's source, a weight.
-    sample = [line.text.split() for line in itertools.islice((line for line in lines if line.text[:1] not in b"nv"), 1)]
-    first = sample[0] if sample else []
+    first = next((line.text.split() for line in lines if line.text[:1] not in b"nv"), [])
     tag = first[0].decode() if first and first[0] in (b"a", b"e") else "a" if kind in DIRECTED else ""
     listing.directed = tag == "a"
     start = len(tag)

@@ -45,6 +45,7 @@ def read(source: Source, settings: Settings) -> Listing:
     if not head.body:
         return listing
     _refuse_matrix(source, head)
+    listing.called_undirected = None if facts else _called_undirected(sample, head)
     layout = (
         _headed(source, head, delimiter, settings) if head.header else _bare(source, sample, head, delimiter, settings)
     )
@@ -62,6 +63,14 @@ def read(source: Source, settings: Settings) -> Listing:
     return listing
 
 
+def _called_undirected(sample: Sample, head: Head) -> int | None:
+    """The line on which SNAP's comment or Gephi's `Type` column says so."""
+    said = [line for line in sample.remarks[:20] if re.match(rb"(?i)[#%]\s*undirected\b", line.text)]
+    if head.header and all(b"Undirected" in record.fields[2:] for record in head.body):
+        said.append(head.body[0].line)
+    return said[0].number if said else None
+
+
 def _own_facts(source: Source, sample: Sample) -> list[bytes]:
     first = sample.remarks[0].text if sample.remarks else b""
     if first.startswith(OWN_MARK.encode()):
@@ -77,7 +86,14 @@ def _with_marked_ids(source: Source, sample: Sample, settings: Settings) -> Samp
         return sample
     rows = [line.text for line in sample.lines]
     hashtags = [line.text for line in sample.remarks if re.fullmatch(rb"#\w\S*?[\s,;]#\w\S*(\s[\d.]+)?", line.text)]
-    if not hashtags and not any(re.match(rb"[^\s,;]+[\s,;] ?[#%][^\s#%]", row) for row in rows):
+    signs = [re.sub(rb"[^,;\t]", b"", line.text) for line in sample.lines[:1]]
+    marked = [line for line in sample.comments if re.match(rb"[#%]\w", line.text)]
+    mostly_marked = sum([re.sub(rb"[^,;\t]", b"", line.text)] == signs != [b""] for line in marked) >= len(rows) > 0
+    if (
+        not hashtags
+        and not (mostly_marked and not rows[0][:1].isdigit())
+        and not any(re.match(rb"[^\s,;]+[\s,;] ?[#%][^\s#%]", row) for row in rows)
+    ):
         return sample
     settings.comments = ""
     return take_sample(source, settings)
@@ -88,10 +104,11 @@ def _comment_marks(
 ) -> str:
     if settings.comments is not None:
         return settings.comments
-    if all(is_integer(head.body[0].field(end)) for end in layout.ids):
-        return "#%"
-    if head.header and delimiter:
+    integers = all(is_integer(head.body[0].field(end)) for end in layout.ids)
+    if head.header and delimiter and not (integers and 0 in layout.ids):
         return ""  # spreadsheets and pandas write no comments, and do not quote a leading #
+    if integers:
+        return "#%"
     for record in records_of(sample.remarks[-1:], delimiter):
         if not head.header and len(record.fields) == layout.width and re.match(rb"[#%]\w", record.line.text):
             warn_of_comment(source, record.line.number)
@@ -110,8 +127,8 @@ def _headed(source: Source, head: Head, delimiter: str, settings: Settings) -> L
         columns = pick_columns(labels, settings.weight, settings.columns)
     except Error as error:
         raise source.error(line.number, str(error)) from None
-    if columns.weight is None and labels[1:] == ["0", "1", "2"] and settings.weight is None:
-        columns = columns._replace(weight=3)  # pandas numbers the columns that have no names
+    if columns.weight is None and labels[-3:] == ["0", "1", "2"] and settings.weight is None and not settings.columns:
+        columns = columns._replace(weight=len(labels) - 1)  # pandas numbers the columns that have no names
     if columns.weight is None and settings.weight is None:
         for k, label in enumerate(labels):
             if k not in columns and not is_time(label) and not is_row_number(label) and _holds_numbers(head.body, k):
@@ -188,10 +205,6 @@ def _doubt_third_column(
     elif width > weight + 1:
         source.warn(
             line, f"of {width} unnamed columns, number {weight + 1} is read as the weight; see --weight, --columns"
-        )
-    elif body[0].line.text == b"0,1,2":
-        source.warn(
-            line, "'0,1,2' is read as an edge; if pandas wrote it to number the columns, say --header --weight 2"
         )
 
 

@@ -10,7 +10,7 @@ from ipregel.formats._scan import split_line
 from ipregel.formats.decimals import is_number
 from ipregel.formats.sample import Record, commonest, is_integer
 from ipregel.formats.settings import Settings
-from ipregel.formats.source import Line, Source, decoded, shown
+from ipregel.formats.source import Line, Source, decoded, log, shown
 from ipregel.graph.columns import named_ends
 
 MAX_TITLES = 20
@@ -26,6 +26,14 @@ def find_head(source: Source, records: list[Record], delimiter: str, settings: S
         return Head(None, records)
     if named := _named_header(source, records, delimiter, settings):
         return named
+    if _is_numbering(records[0]) and delimiter and settings.header is None and len(records) > 1:
+        if not any(is_integer(field) for record in records[1:] for field in record.fields[:2]):
+            return Head(records[0], records[1:])
+        if not any(b"0" in record.fields[:2] for record in records[1:]):
+            line = records[0].line
+            source.warn(
+                line.number, f"{shown(line.text)} is read as an edge; if pandas wrote it as a header, say --header"
+            )
     later = records[len(records) // 2 :]
     if len(records) > 1 and 2 * sum(_has_integer_ends(record, (0, 1)) for record in later) > len(later):
         head = _above_integers(source, records)
@@ -41,6 +49,15 @@ def find_head(source: Source, records: list[Record], delimiter: str, settings: S
         line = head.header.line
         source.warn(line.number, f"{shown(line.text)} is read as a header; --no-header (header=False) makes it an edge")
     return head
+
+
+def _is_numbering(record: Record) -> bool:
+    """`0,1,2`, which pandas writes for columns without names."""
+    return (
+        len(record.fields) > 1
+        and record.fields == [b"%d" % k for k in range(len(record.fields))]
+        and b"," in record.line.text
+    )
 
 
 def labels_in_comment(remarks: Sequence[Line], delimiter: str, width: int) -> list[str] | None:
@@ -81,16 +98,23 @@ def _named_header(source: Source, records: list[Record], delimiter: str, setting
             continue
         integers = bool(below) and _has_integer_ends(below[0], ends)
         set_apart = k > 0 and found is None and records[k - 1].line.number + 1 < record.line.number
+        words = {field for row in records[: k + 1] for field in row.fields}
+        strangers = (
+            bool(delimiter) and len(below) > 1 and not any(row.field(end) in words for row in below for end in ends)
+        )
+        titled = integers or set_apart or strangers
         edges_above = [
             above
             for above in records[:k]
             if _has_integer_ends(above, ends)
-            or not (integers or set_apart or len(above.fields) != len(record.fields) or not all(map(above.field, ends)))
+            or (not titled and len(above.fields) == len(record.fields) and all(map(above.field, ends)))
         ]
         if edges_above:
             doubted = doubted or record
         else:
             found = Head(record, below)
+    if found and found.header and found.header.line != records[0].line:
+        log.info("%s", source.error(found.header.line.number, "this is the header; what is above it is skipped"))
     if doubted and not found:
         source.warn(doubted.line.number, f"{shown(doubted.line.text)} is read as an edge, since edges come before it")
     return found

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from ipregel.formats.detection import KONECT_BANNER
 from ipregel.formats.listing import Listing, counted, counts_of, declare
 from ipregel.formats.matrix_market import shifted_targets
 from ipregel.formats.rows import Ids, Layout, RowReader, Rows
@@ -11,14 +12,13 @@ from ipregel.formats.settings import Settings
 from ipregel.formats.source import Source, shown
 from ipregel.graph.ids import INT64
 
-BANNER = re.compile(rb"%\s*(sym|asym|bip)\s+(\w*weighted|positive|\w*signed|dynamic)\b.*")
 SIZES = re.compile(rb"%\s*(\d+)\s+(\d+)\s+(\d+)")
 
 
 def read(source: Source, settings: Settings) -> Listing:
     lines = (line for line in source.lookahead() if line.text)
     first, second = [*itertools.islice(lines, 2), None, None][:2]
-    banner = BANNER.fullmatch(first.text) if first else None
+    banner = re.fullmatch(KONECT_BANNER, first.text) if first else None
     if first is None or banner is None:
         found = shown(first.text) if first else "nothing"
         raise source.error(

@@ -34,10 +34,20 @@ class Listing:
     weighted: bool = True  # False where the blocks' numbers are only stand-ins
     ids: str | None = None  # "text" or "integer", where the user or the file says so
     first_text: tuple[int, bytes] | None = None
+    called_undirected: int | None = None  # a line that says so, though the format cannot
+
+    def direction(self, asked: bool | None) -> bool:
+        """Whether the graph is directed: the user's word, or else the format's."""
+        if asked is None and self.called_undirected:
+            self.source.warn(
+                self.called_undirected,
+                "the file calls itself undirected, but edges go one way unless you say --undirected (directed=False)",
+            )
+        return self.directed if asked is None else bool(asked)
 
 
 def build(listing: Listing, vertices: tuple[str, list[Rows]] | None, options: Options) -> Topology:
-    """`vertices` is the name and the rows of a file that declares them. `options.directed` is the user's word."""
+    """`vertices` is the name and the rows of a file that declares them."""
     blocks = [_narrowed(rows, keep_lines=vertices is not None) for rows in listing.blocks]
     if not blocks and not listing.declared and not vertices and not len(listing.names):
         raise listing.source.error(None, "the file has no edges")

@@ -26,7 +26,7 @@ class NameTable {
     void intern_fields(int64_t* packed, size_t count, const char* block) {
         constexpr size_t BATCH = 64;
         uint32_t hashes[BATCH], guesses[BATCH];
-        for (; count; ) {
+        while (count) {
             size_t batch = std::min(count, BATCH), mask = slots.size() - 1;
             for (size_t k = 0; k < batch; k++) {
                 hashes[k] = hash(unpack_field(packed[k], block).text);

@@ -1,4 +1,4 @@
-"""From a path to a graph."""
+"""From a path to a graph. A reader is imported only for a file that needs it, to keep small runs quick."""
 
 import contextlib
 import dataclasses
@@ -8,13 +8,11 @@ from collections.abc import Iterator, Sequence
 
 from ipregel.defines import EVERYTHING, DefinesLike, parse_defines
 from ipregel.errors import Error, UsageError
-from ipregel.formats import ligra_binary, native
 from ipregel.formats.atomic import PathLike
 from ipregel.formats.detection import detect
 from ipregel.formats.listing import Listing, build
 from ipregel.formats.settings import Settings
-from ipregel.formats.source import open_source
-from ipregel.formats.vertex_values import read_declared
+from ipregel.formats.source import open_source, reading_errors
 from ipregel.graph import Graph
 from ipregel.graph.build import Options, build_topology, keep_only
 from ipregel.graph.export import edge_blocks
@@ -79,6 +77,12 @@ def binary_format(path: PathLike, settings: Settings) -> str | None:
     """The formats that hold a graph's own arrays, and so have no `Listing`."""
     if settings.format is not None or os.fspath(path) == "-":
         return settings.format if settings.format in ("native", "ligra-binary") else None
+    if os.path.isfile(path) and os.path.splitext(path)[1] not in (".config", ".idx", ".adj"):
+        with reading_errors(os.fspath(path)), open(path, "rb") as file:
+            if file.read(1) != b"\x89":
+                return None  # most files, and without the imports below
+    from ipregel.formats import ligra_binary, native
+
     return "native" if native.is_native(path) else "ligra-binary" if ligra_binary.find(path) else None
 
 
@@ -110,6 +114,8 @@ def read_topology(
         _refuse_unused(name, format, settings)
         if vertices is not None:
             raise UsageError(f"{name} declares its own vertices, so --vertices does not apply")
+        from ipregel.formats import ligra_binary, native
+
         if format == "native":
             stored = native.read(path, options.threads)
             options = options._replace(directed=stored.directed) if directed is None else options
@@ -121,10 +127,12 @@ def read_topology(
     if name == "-" and vertices is not None and os.fspath(vertices) == "-":
         raise UsageError("the edges and the vertices cannot both come from standard input")
     with open_listing(path, settings) as listing:
-        declared = None if vertices is None else read_declared(vertices, listing, settings)
-        topology = build(
-            listing, declared, options._replace(directed=listing.directed) if directed is None else options
-        )
+        declared = None
+        if vertices is not None:
+            from ipregel.formats.vertex_values import read_declared
+
+            declared = read_declared(vertices, listing, settings)
+        topology = build(listing, declared, options._replace(directed=listing.direction(directed)))
     check_weighted(listing, topology, settings)
     return topology
 

@@ -81,7 +81,7 @@ class RowReader:
     def __init__(self, source: Source, layout: Layout, names: Names, threads: int) -> None:
         self.source, self.layout, self.names, self.threads = source, layout, names, threads
         self.count = 0
-        self.saw_number = self._saw_point = self._doubted = False
+        self.saw_number = self._saw_point = self._doubted = self._saw_header = False
         self.first_text: tuple[int, bytes] | None = None  # the line and id that ended the integers
 
     def __iter__(self) -> Iterator[Rows]:
@@ -108,6 +108,11 @@ class RowReader:
         if scanned.doubtful_line >= 0 and not self._doubted:
             self._doubted = True
             warn_of_comment(self.source, line + scanned.doubtful_line)
+        if scanned.header_line >= 0 and self.layout.mode == Ids.TEXT and not self._saw_header:
+            self._saw_header = True
+            self.source.warn(
+                line + scanned.header_line, "this line repeats the header and is skipped; quote it if it is an edge"
+            )
 
     def _recover(self, scanned: Scanned, unread: int) -> bool:
         layout, line, text = self.layout, self.source.line, scanned.fault_text

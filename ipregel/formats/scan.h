@@ -33,6 +33,7 @@ struct Piece {
     uint64_t id_bits = 0;  // all ids or-ed together, which tells the width they need
     bool saw_number = false, saw_point = false;
     int64_t doubtful_line = -1;  // the first comment that could be a row
+    int64_t header_line = -1;    // the first repeat of the header
     int fault = NONE, fault_column = 0;
     Text fault_text;
 };
@@ -82,7 +83,8 @@ inline bool take_digits(const char*& p, const char* end, uint64_t& value) {
 
 class TableScanner {
   public:
-    TableScanner(const Layout& layout, const Piece& piece, const char* block) : layout(layout), piece(piece), block(block) {}
+    TableScanner(const Layout& layout, const Piece& piece, const char* block)
+        : layout(layout), piece(piece), block(block) {}
 
     Piece run() {
         bool plain = layout.mode != TEXT && layout.attribute.empty();
@@ -152,6 +154,7 @@ class TableScanner {
         line = trimmed(line);
         int64_t extra_lines = 0;
         if (line.empty() || line == layout.header) {
+            if (!line.empty() && piece.header_line < 0) piece.header_line = piece.lines;
             p = newline + 1;
         } else if (is_comment(line)) {
             if (piece.doubtful_line < 0 && could_be_row(line, newline)) piece.doubtful_line = piece.lines;
@@ -173,8 +176,9 @@ class TableScanner {
 
     // With no marks, so that ids may start with one, a mark that stands alone still opens a comment.
     bool is_comment(Text line) const {
-        for (Text error : {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!"})  // a spreadsheet's, in a row
-            if (line[0] == '#' && line.substr(0, error.size()) == error) return false;
+        if (line[0] == '#')
+            for (Text error : {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!"})  // a spreadsheet's, in a row
+                if (line.substr(0, error.size()) == error) return false;
         if (layout.comments.empty()) return line[0] == '#' && (line.size() == 1 || line[1] == ' ');
         return layout.comments.find(line[0]) != std::string::npos;
     }

@@ -1,6 +1,7 @@
 // Fields, integers and numbers in UTF-8 or a single-byte encoding.
 #pragma once
 
+#include <algorithm>
 #include <charconv>
 #include <cmath>
 #include <cstdint>
@@ -197,7 +198,8 @@ inline Split split_record(const char*& p, const char* end, char delimiter, size_
             while (!parts(*p)) p++;
             field = {trimmed(Text(start, p - start))};
             size_t remark = delimiter && is_digit(*start) ? field.text.find(" # ") : Text::npos;
-            if (remark != Text::npos && fields.size() + 1 >= ids && field.text.find_first_not_of("0123456789. ") > remark)
+            bool after_number = remark != Text::npos && field.text.find_first_not_of("0123456789. ") > remark;
+            if (after_number && fields.size() + 1 >= ids)
                 field.text = trimmed(field.text.substr(0, remark)), p = line_end(p);
         }
         fields.push_back(field);

@@ -99,7 +99,7 @@ def test_ligra_text(tmp_path, caplog, sign):
 def test_ligra_text_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "FIRST_BLOCK", 1 << 13)
     monkeypatch.setattr(source, "BLOCK", 1 << 13)
-    matrix = scipy.sparse.random_array((9000, 9000), density=2e-4, random_state=2, format="csr")
+    matrix = scipy.sparse.random_array((9000, 9000), density=2e-4, random_state=np.random.default_rng(2), format="csr")
     numbers = [9000, matrix.nnz, *matrix.indptr[:-1], *matrix.indices, *matrix.data]
     graph = read_graph(saved(tmp_path, "\n".join(map(str, ["WeightedAdjacencyGraph", *numbers]))), threads=3)
     assert (graph.to_scipy() != matrix).nnz == 0

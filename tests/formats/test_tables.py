@@ -100,6 +100,11 @@ def test_graphs_without_weights(tmp_path, caplog, content):
         ("1.000000000000000000e+00 2.000000000000000000e+00\n2 3\n1 3\n", PLAIN, "--ids text"),
         ('999,"1,000"\n', {(999, 1000): 1}, "such as '1,000' are read as integers"),
         ("1\t2\n#N/A\t2\n", Counter([("1", "2"), ("#N/A", "2")]), "g.txt:2: '#N/A'"),
+        ("from,to\na,b\nfrom,to\n", {("a", "b"): 1}, "g.txt:3: this line repeats the header"),
+        ("# Undirected graph: roads\n1 2\n", {(1, 2): 1}, "g.txt:1: the file calls itself undirected"),
+        ("Source,Target,Type\n1,2,Undirected\n", {(1, 2): 1}, "--undirected"),
+        ("0,1\n5,6\n", Counter([(0, 1), (5, 6)]), "if pandas wrote it"),
+        ("0,1,2\na,b,1.5\n", {("a", "b", 1.5): 1}, "'0' to '1'"),
         ("99999 1e+05\n", {(99999, 100000): 1}, "--ids text"),
         ("1 1.23457E+11\n", {("1", "1.23457E+11"): 1}, "last digits"),
         ("1 2\n2 3\n3 x\n", Counter([("1", "2"), ("2", "3"), ("3", "x")]), "g.txt:3: 'x' is not a plain integer"),
@@ -160,6 +165,9 @@ def test_ids_are_kept_as_written_without_a_header(tmp_path, rows, sign):
         ("who,likes\nann,bo\n", {"header": True}, ("ann", "bo")),
         ("2 1\n1 2 7\n", {"header": True}, (1, 2, 7)),
         ("from to\n", {"header": False}, ("from", "to")),
+        ("0,1,2\n5,6,7\n", {"header": True}, (5, 6, 7)),
+        ("from,to\n#tag,ann\n", {}, ("#tag", "ann")),
+        ("colour,from,to\n#ff0000,1,2\n", {}, (1, 2)),
         ("1:2\n", {"delimiter": ":"}, (1, 2)),
         ("a,b c,d\n", {"delimiter": "space"}, ("a,b", "c,d")),
         ('1,2,"1,234"\n', {"decimal": "."}, (1, 2, 1234)),
@@ -281,6 +289,10 @@ def test_surprises_far_below_the_sample(tmp_path, caplog, threads):
     assert "g.txt:60001: '07'" in caplog.text
     with pytest.raises(Error, match=r"g\.txt:60001: "):
         read_graph(saved(tmp_path, body + "1;2\n" + body + "1\n"), threads=threads)
+
+
+def test_a_title_as_wide_as_the_table(tmp_path):
+    assert read_edges(tmp_path, "Roads,2024\nfrom,to\na,b\nb,c\n") == Counter([("a", "b"), ("b", "c")])
 
 
 def test_the_graph_options_apply(tmp_path):
