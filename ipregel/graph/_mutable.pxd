@@ -32,3 +32,18 @@ cdef class MutableGraph:
     cpdef int64_t find(self, int64_t code) noexcept
     cdef int64_t code_at(self, int64_t index) noexcept nogil
     cdef int refresh(self) except -1
+
+
+cdef class Operations:
+    cdef Operation* at
+    cdef int64_t count, room
+    cdef object record_type, names
+    cdef bint coded
+    cdef list held  # the arrays that `record` points into
+
+    cdef int add(self, object given) except -1
+    cdef int add_arrays(self, object updates) except -1
+    cdef Operation* extend(self, int64_t more) except NULL
+    cdef int read(self, object operation, Operation* into) except -1
+    cdef int64_t code(self, object id, bint adding) except? -1
+    cdef char* hold(self, object records) except NULL

@@ -24,8 +24,8 @@ class MutableGraph:
     def nbytes(self) -> int: ...
     @property
     def weight_type(self) -> dtype | None: ...
-    def __init__(self, topology: Topology, threads: int = 1, codes: ndarray | None = None) -> None:
-        """A copy of the graph, with the same indices. `codes`, by index, replace those of its ids."""
+    def __init__(self, topology: Topology, threads: int = 1) -> None:
+        """A copy of the graph, with the same indices. It needs both directions, and sorted rows."""
     def change(self, updates: Updates, simple: bool = False) -> ndarray:
         """Apply operations whose ids are codes, and seal the batch. Returns which of them were ignored."""
     def commit(self) -> None: ...
@@ -34,6 +34,8 @@ class MutableGraph:
         """Point the machine's ids, rows, sides, out-weights and counts at the graph as it is now."""
     def keep_out_weights(self) -> None:
         """From now on, keep the sum of each vertex's outgoing weights."""
+    def narrow_weight_range(self, least: float, greatest: float) -> None:
+        """Replace the bounds by these, which the caller has found to hold."""
     def find(self, code: int) -> int:
         """The index of a living vertex, or -1."""
     def codes(self, indices: ndarray) -> ndarray: ...

@@ -208,6 +208,30 @@ def _weights(array: np.ndarray, present: np.ndarray) -> np.ndarray | None:
     return filled
 
 
+def as_records(given: Any, dtype: np.dtype) -> np.ndarray:
+    """Tuples or a structured array as a graph's own records, field by field. No integer may change."""
+    if isinstance(given, list):
+        given = [record.item() if isinstance(record, np.void) else record for record in given]
+        sizes = {len(record) if isinstance(record, tuple) else 0 for record in given}
+    else:
+        sizes = {len(given.dtype.names or ())}
+    if sizes != {len(dtype.names or ())}:
+        raise Error(f"an edge of this graph carries a record of the fields {', '.join(dtype.names or ())}")
+    records = np.zeros(len(given), dtype)
+    for k, name in enumerate(dtype.names or ()):
+        column: Any = [record[k] for record in given] if isinstance(given, list) else given[given.dtype.names[k]]
+        if dtype[name].names:
+            records[name] = as_records(column, dtype[name])
+            continue
+        if (column := np.asarray(column)).dtype.kind not in "biuf" or np.isnan(column).any():
+            raise Error(f"the field `{name}` of a weight is NaN, or no number at all")
+        with np.errstate(all="ignore"):
+            records[name] = column
+        if dtype[name].kind != "f" and (records[name] != column).any():
+            raise Error(f"the field `{name}` of a weight does not fit its type, {dtype[name]}")
+    return records
+
+
 def _is_nan(weights: np.ndarray) -> np.ndarray:
     if weights.dtype.names:
         return np.asarray(np.any([_is_nan(weights[name]) for name in weights.dtype.names], axis=0))

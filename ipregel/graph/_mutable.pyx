@@ -1,0 +1,342 @@
+# distutils: language = c++
+"""A graph that changes in batches. The headers beside this file hold its structures."""
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.graph.topology import WEIGHT_TYPES
+from ipregel.graph.updates import Updates, as_records
+
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange
+from libc.stdint cimport uint32_t
+from libc.string cimport memcpy, memset
+from libcpp cimport bool as cbool
+from libcpp.vector cimport vector
+
+from ipregel._core cimport MAX_CHUNKS, degree, neighbour_at, row_start
+
+
+cdef extern from "_mutable_store.h" namespace "mutation" nogil:
+    enum:
+        RECORD
+        WARMED "mutation::Store::WARMED"
+    cppclass Column:
+        char* data
+        size_t width
+    cppclass Pool:
+        Column starts, ends, neighbours, weights
+        void load(int64_t, const void*, cbool, const char*, size_t, const char*, size_t, int) except +
+    cppclass Slots:
+        int64_t count, first
+        vector[int64_t] codes
+        vector[uint8_t] alive
+        void load(int64_t, int64_t, cbool, const int64_t*, const void*, size_t) except +
+        int64_t code(int64_t)
+        int64_t find(int64_t)
+    cppclass ArcList:
+        int64_t count
+        Column sources, targets, weights
+    cppclass Vertex:
+        pass
+    cppclass Counts "mutation::Store::Counts":
+        int64_t vertices, arcs, edges
+        double least, greatest
+    cppclass Store:
+        Store() except +
+        Counts now, before
+        cbool directed, keeps_out_weights
+        int weight_type
+        Slots slots
+        Pool out, reverse
+        vector[double] out_weights
+        vector[char] record_mask
+        ArcList removed, added
+        vector[Vertex] touched
+        cbool add_vertex(int64_t) except +
+        cbool delete_vertex(int64_t) except +
+        cbool add_edge(int64_t, int64_t, double, const char*, cbool) except +
+        cbool delete_edge(int64_t, int64_t, cbool, double, const char*) except +
+        cbool reweight(int64_t, int64_t, double, const char*) except +
+        void warm(const int64_t*, const cbool*, int)
+        void keep_out_weights() except +
+        void clear_padding(Pool&)
+        void seal() except +
+        void commit()
+        void rollback()
+        size_t bytes()
+
+cdef enum:
+    VERTEX_COST = 8  # in arcs, for balancing chunks
+    SIGNAL_STRIDE = 64  # operations between two looks for a Ctrl-C
+
+TOUCHED = np.dtype(
+    [("index", "i8"), ("out_degree", "i8"), ("in_degree", "i8"), ("out_weight", "f8"), ("was_alive", "i4")], align=True
+)
+
+
+cdef inline Store* store_of(MutableGraph graph) noexcept nogil:
+    return <Store*>graph.store
+
+
+cdef char* address(object array) except? NULL:
+    return <char*><size_t>(0 if array is None else array.__array_interface__["data"][0])
+
+
+cdef object copied(const void* data, int64_t count, object dtype):
+    array = np.empty(count, dtype)
+    if count:
+        memcpy(address(array), data, array.nbytes)
+    return array
+
+
+cdef int64_t find_in(const void* store, int64_t code) noexcept nogil:
+    return (<Store*>store).slots.find(code)
+
+
+cdef void describe(Rows* rows, Column* neighbours, Column* weights, int weight_type) noexcept:
+    rows.neighbours = neighbours.data
+    rows.weights = weights.data if weight_type else NULL
+    rows.weight_type = weight_type
+
+
+cdef void describe_pool(Rows* rows, Pool* pool, int weight_type) noexcept:
+    describe(rows, &pool.neighbours, &pool.weights, weight_type)
+    rows.starts, rows.ends, rows.wide_offsets = pool.starts.data, pool.ends.data, pool.starts.width == 8
+
+
+cdef void describe_arcs(Arcs* arcs, ArcList* listed, int weight_type) noexcept:
+    arcs.count = listed.count
+    describe(&arcs.sources, &listed.sources, &listed.weights, weight_type)
+    describe(&arcs.targets, &listed.targets, &listed.weights, weight_type)
+
+
+cdef int load_side(Store* store, Pool* pool, object side, int threads) except -1:
+    offsets, neighbours, weights = side.offsets, side.neighbours, side.weights
+    pool.load(
+        len(offsets) - 1, address(offsets), offsets.itemsize == 8, address(neighbours), neighbours.itemsize,
+        address(weights), 0 if weights is None else weights.itemsize, threads
+    )
+    store.clear_padding(pool[0])
+    return PyErr_CheckSignals()
+
+
+def _mask_of(dtype):
+    """255 for each byte of a record that belongs to a field."""
+    mask = np.full(dtype.itemsize, 0 if dtype.names else 255, np.uint8)
+    for part, offset, *_ in (dtype.fields or {}).values():
+        mask[offset : offset + part.itemsize] = _mask_of(part)
+    return mask
+
+
+cdef class MutableGraph:
+    def __cinit__(self):
+        self.store = new Store()
+
+    def __dealloc__(self):
+        cdef Store* store = store_of(self)
+        del store
+
+    def __init__(self, topology, int threads=1):
+        cdef Store* store = store_of(self)
+        ids, weights = topology.ids, topology.outgoing.weights
+        self.directed = store.directed = topology.directed
+        self.wide = topology.index_type.itemsize == 8
+        if weights is not None and weights.dtype.names:
+            self.record_type, store.weight_type = weights.dtype, RECORD
+            for byte in _mask_of(weights.dtype).view(np.int8).tolist():
+                store.record_mask.push_back(byte)
+        elif weights is not None:
+            store.weight_type = WEIGHT_TYPES.index(weights.dtype) + 1
+        load_side(store, &store.out, topology.outgoing, threads)
+        if self.directed:
+            load_side(store, &store.reverse, topology.incoming, threads)
+        codes = ids.codes
+        if ids.rank_of is not None:
+            codes = ids.rank_of.astype(np.int64) + ids.first if codes is None else codes[ids.rank_of]
+        self.dense_index = ids.index_of if ids.codes is None else None
+        store.slots.load(
+            ids.count, ids.first, ids.codes is None, <int64_t*>address(codes), address(self.dense_index), 8 if self.wide else 4
+        )
+        store.now.vertices, store.now.arcs, store.now.edges = ids.count, topology.arc_count, topology.edge_count
+        store.now.least, store.now.greatest = topology.weight_range or (1.0, 1.0)
+        store.before = store.now
+        self.refresh()
+
+    cdef int refresh(self) except -1:
+        cdef Store* store = store_of(self)
+        describe_pool(&self.outgoing, &store.out, store.weight_type)
+        describe_pool(&self.incoming, &store.reverse if self.directed else &store.out, store.weight_type)
+        describe_arcs(&self.delta.removed, &store.removed, store.weight_type)
+        describe_arcs(&self.delta.added, &store.added, store.weight_type)
+        self.delta.touched, self.delta.touched_count = <const Touched*>store.touched.data(), store.touched.size()
+        self.delta.old_vertex_count, self.delta.alive = store.before.vertices, store.slots.alive.data()
+        self.slots, self.vertex_count = store.slots.count, store.now.vertices
+        self.arc_count, self.edge_count = store.now.arcs, store.now.edges
+        self.least_weight, self.greatest_weight = store.now.least, store.now.greatest
+        return 0
+
+    cdef int apply(self, const Operation* operations, int64_t count, bint simple, uint8_t* ignored) except -1:
+        """The operations are well formed. After an exception, roll back."""
+        cdef Store* store = store_of(self)
+        cdef const Operation* each
+        cdef int64_t k
+        cdef bint done
+        try:
+            for k in range(count):
+                each = operations + k
+                if count > 1 and k % WARMED == 0:
+                    self.warm(each, count - k)
+                if k % SIGNAL_STRIDE == SIGNAL_STRIDE - 1:
+                    PyErr_CheckSignals()
+                if not each.has_target:
+                    done = store.add_vertex(each.source) if each.kind == c"a" else store.delete_vertex(each.source)
+                elif each.kind == c"a":
+                    done = store.add_edge(each.source, each.target, each.weight if each.has_weight else 1, each.record, simple)
+                elif each.kind == c"d":
+                    done = store.delete_edge(each.source, each.target, each.has_weight, each.weight, each.record)
+                else:
+                    done = store.reweight(each.source, each.target, each.weight, each.record)
+                ignored[k] = not done
+        except OverflowError:
+            raise Error("the graph has outgrown its 32-bit vertex indices: build it with id_bits=64") from None
+        return 0
+
+    cdef void warm(self, const Operation* operations, int64_t count) noexcept:
+        """Prefetch for the first few of these operations."""
+        cdef int64_t ends[2 * WARMED]
+        cdef cbool searches[WARMED]
+        cdef int k, taken = min(count, <int64_t>WARMED)
+        for k in range(taken):
+            ends[2 * k], ends[2 * k + 1] = operations[k].source, operations[k].target
+            searches[k] = operations[k].kind != c"a"
+        store_of(self).warm(ends, searches, taken)
+
+    cdef int seal(self) except -1:
+        store_of(self).seal()
+        return self.refresh()
+
+    cpdef commit(self):
+        store_of(self).commit()
+        self.refresh()
+
+    cpdef rollback(self):
+        store_of(self).rollback()
+        self.refresh()
+
+    def change(self, updates, bint simple=False):
+        cdef Operations operations = Operations(self)
+        operations.add_arrays(updates)
+        ignored = np.zeros(operations.count, np.uint8)
+        self.apply(operations.at, operations.count, simple, <uint8_t*>address(ignored))
+        self.seal()
+        return ignored.view(bool)
+
+    cpdef attach(self, Machine m):
+        cdef Store* store = store_of(self)
+        cdef Run* run = &m.run
+        run.ids.count, run.ids.first, run.vertex_count = self.slots, store.slots.first, self.vertex_count
+        run.ids.codes = <int64_t*>NULL if store.slots.codes.empty() else store.slots.codes.data()
+        run.ids.rank_of = run.ids.index_of = NULL
+        run.ids.find, run.ids.table = find_in, store
+        run.outgoing, run.incoming = self.outgoing, self.incoming
+        run.out_weights = store.out_weights.data() if store.keeps_out_weights else <double*>NULL
+        for k in range(run.side_count):
+            run.sides[k].forward = self.incoming if run.sides[k].against else self.outgoing
+            run.sides[k].backward = self.outgoing if run.sides[k].against else self.incoming
+        m.arcs = self.arc_count * run.side_count
+        if m.bound_count and self.slots - m.bounds[m.bound_count - 1] <= 64 + self.slots // 2:
+            m.bounds[m.bound_count] = self.slots
+        else:
+            balance(m)
+
+    cpdef int64_t find(self, int64_t code) noexcept:
+        return store_of(self).slots.find(code)
+
+    cdef int64_t code_at(self, int64_t index) noexcept nogil:
+        return store_of(self).slots.code(index)
+
+    def keep_out_weights(self):
+        store_of(self).keep_out_weights()
+
+    def narrow_weight_range(self, double least, double greatest):
+        store_of(self).now.least, store_of(self).now.greatest = least, greatest
+        self.refresh()
+
+    @property
+    def nbytes(self):
+        return store_of(self).bytes()
+
+    @property
+    def weight_type(self):
+        cdef int position = store_of(self).weight_type
+        return self.record_type if position in (0, RECORD) else WEIGHT_TYPES[position - 1]
+
+    def codes(self, const int64_t[::1] indices):
+        found = np.empty(indices.shape[0], np.int64)
+        cdef int64_t[::1] into = found
+        cdef int64_t k
+        for k in range(indices.shape[0]):
+            if not 0 <= indices[k] < self.slots:
+                raise IndexError(indices[k])
+            into[k] = self.code_at(indices[k])
+        return found
+
+    def alive(self):
+        return copied(self.delta.alive, self.slots, np.bool_)
+
+    def touched(self):
+        return copied(self.delta.touched, self.delta.touched_count, TOUCHED)
+
+    def net_arcs(self, bint added):
+        cdef Arcs* arcs = &self.delta.added if added else &self.delta.removed
+        index_type, weight_type = np.uint64 if self.wide else np.uint32, self.weight_type
+        return (
+            copied(arcs.sources.neighbours, arcs.count, index_type).astype(np.int64),
+            copied(arcs.targets.neighbours, arcs.count, index_type).astype(np.int64),
+            None if weight_type is None else copied(arcs.targets.weights, arcs.count, weight_type),
+        )
+
+    def packed_rows(self, bint incoming, const int64_t[::1] kept, int threads):
+        cdef const Rows* rows = &self.incoming if incoming else &self.outgoing
+        cdef int64_t k, arc, start, length, count = kept.shape[0]
+        cdef bint wide = self.wide, renumbers = count < self.slots
+        offsets, places = np.zeros(count + 1, np.int64), np.empty(self.slots, np.int64)
+        cdef int64_t[::1] offset = offsets, place = places
+        for k in range(count):
+            offset[k + 1], place[kept[k]] = offset[k] + degree(rows, kept[k]), k
+        neighbours = np.empty(offset[count], np.uint64 if wide else np.uint32)
+        weights = None if self.weight_type is None else np.empty(offset[count], self.weight_type)
+        cdef char* to_neighbours = address(neighbours)
+        cdef char* to_weights = address(weights)
+        cdef size_t width = neighbours.itemsize, weight_width = 0 if weights is None else weights.itemsize
+        threads = threads if offset[count] > 1 << 20 else 1
+        for k in prange(count, nogil=True, schedule="dynamic", chunksize=1024, num_threads=threads):
+            start, length = row_start(rows, kept[k]), degree(rows, kept[k])
+            if weight_width:
+                memcpy(to_weights + offset[k] * weight_width, <char*>rows.weights + start * weight_width, length * weight_width)
+            if not renumbers:
+                memcpy(to_neighbours + offset[k] * width, <char*>rows.neighbours + start * width, length * width)
+                continue
+            for arc in range(length):
+                if wide:
+                    (<int64_t*>to_neighbours)[offset[k] + arc] = place[neighbour_at(rows, start + arc, True)]
+                else:
+                    (<uint32_t*>to_neighbours)[offset[k] + arc] = place[neighbour_at(rows, start + arc, False)]
+        return offsets.astype(np.uint64 if offset[count] >= 2**32 else np.uint32), neighbours, weights
+
+
+cdef void balance(Machine m) noexcept:
+    """Cut the slots into chunks of about equal work. Later slots join the last one, until it has grown too long."""
+    cdef const Rows* rows = &m.run.sides[0].backward
+    cdef int64_t v, work = 0, count = m.run.ids.count
+    cdef int64_t share = max(256, (m.arcs // m.run.side_count + VERTEX_COST * count) // (MAX_CHUNKS - 1) + 1)
+    m.bound_count = 0
+    for v in range(count):
+        work += VERTEX_COST + degree(rows, v)
+        if work >= share or v == count - 1:
+            m.bound_count += 1
+            m.bounds[m.bound_count], work = v + 1, 0
+
+
+include "_mutable_operations.pxi"

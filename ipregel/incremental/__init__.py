@@ -1,0 +1,1 @@
+"""Keeps a program's answer current while its graph changes."""

@@ -1,0 +1,40 @@
+from collections.abc import Mapping
+
+from numpy import ndarray
+
+from ipregel._core import Machine
+from ipregel.graph._mutable import MutableGraph
+from ipregel.graph.topology import Topology
+from ipregel.incremental.policy import Harness
+
+class Policy:
+    name: str
+    supersteps: int
+    harness: Harness
+    graph: MutableGraph
+    machine: Machine
+    all_noted: bool
+    edges_touched: int
+    vertices_touched: int
+    interruptible: bool
+    def __init__(self, harness: Harness) -> None: ...
+    def note_all(self, indices: ndarray) -> None:
+        """These vertices' values may have changed. Repeats and dead slots are harmless."""
+    def check(self) -> int:
+        """Raise a fault of compiled code, or KeyboardInterrupt."""
+    def grow(self, capacity: int) -> None:
+        """Make room for so many slots. Called before `compute` or `restore`, and before an `update` that needs it."""
+    def compute(self, topology: Topology | None) -> None:
+        """Run from scratch. `topology` is a static graph with the same indices, if there is one at hand."""
+    def update(self, budget: int) -> int:
+        """Follow the graph's sealed batch. Returns an `Outcome`."""
+    def commit(self) -> None:
+        """Must not fail."""
+    def rollback(self) -> None:
+        """Back to the last commit, from any point of an `update` or from none. Must not fail."""
+    def arrays(self, kept: ndarray) -> dict[str, ndarray] | None:
+        """The state to save, with slot `kept[k]` renumbered k. None has it computed again when it is loaded."""
+    def restore(self, arrays: Mapping[str, ndarray]) -> None:
+        """In place of `compute`. Raises ValueError or KeyError unless every shape, dtype and index is in order."""
+
+def clear_faults(m: Machine) -> None: ...

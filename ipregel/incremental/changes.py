@@ -1,0 +1,21 @@
+"""What a group of transactions changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Group(NamedTuple):
+    """The transactions that stand. The k-th has `ids[offsets[k] : offsets[k + 1]]`, in ascending order, and so on."""
+
+    ids: np.ndarray
+    values: np.ndarray
+    offsets: np.ndarray
+    removed: np.ndarray
+    removed_offsets: np.ndarray
+    bounds: np.ndarray  # the k-th took the operations from `bounds[k]` to `bounds[k + 1]`
+    invalid: np.ndarray  # the positions of the operations before `bounds[-1]` that changed nothing
+    edges_touched: np.ndarray
+    vertices_touched: np.ndarray
+    restarted: np.ndarray
+    error: BaseException | None  # what ended the next transaction, which left no trace; Ctrl-C too
