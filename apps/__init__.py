@@ -6,17 +6,31 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ipregel.apps.bfs import BreadthFirst
     from ipregel.apps.cc import ConnectedComponents
+    from ipregel.apps.cf import CollaborativeFiltering
+    from ipregel.apps.coem import CoEM
+    from ipregel.apps.commnet import CommNet
     from ipregel.apps.delta_pagerank import DeltaPageRank
+    from ipregel.apps.gcn import GCN
+    from ipregel.apps.gin import GIN
+    from ipregel.apps.graphsage import GraphSAGE
+    from ipregel.apps.label_propagation import LabelPropagation
     from ipregel.apps.pagerank import PageRank
     from ipregel.apps.php import HittingProbability
     from ipregel.apps.sssp import ShortestPaths
     from ipregel.apps.sswp import WidestPaths
 
 __all__ = [
+    "GCN",
+    "GIN",
     "BreadthFirst",
+    "CoEM",
+    "CollaborativeFiltering",
+    "CommNet",
     "ConnectedComponents",
     "DeltaPageRank",
+    "GraphSAGE",
     "HittingProbability",
+    "LabelPropagation",
     "PageRank",
     "ShortestPaths",
     "WidestPaths",
@@ -25,7 +39,14 @@ __all__ = [
 BUNDLED = {
     "bfs": "BreadthFirst",
     "cc": "ConnectedComponents",
+    "cf": "CollaborativeFiltering",
+    "coem": "CoEM",
+    "commnet": "CommNet",
     "delta_pagerank": "DeltaPageRank",
+    "gcn": "GCN",
+    "gin": "GIN",
+    "graphsage": "GraphSAGE",
+    "label_propagation": "LabelPropagation",
     "pagerank": "PageRank",
     "php": "HittingProbability",
     "sssp": "ShortestPaths",

@@ -120,9 +120,9 @@ cdef class Machine:
 
     def set_graph(self, ids, outgoing, incoming, against, int64_t arcs, bint wide):
         self.arrays["graph"] = ids.codes, ids.rank_of, ids.index_of, outgoing, incoming
-        self.run.ids = Ids(
-            ids.count, ids.first, <int64_t*>address(ids.codes), address(ids.rank_of), address(ids.index_of)
-        )
+        self.run.vertex_count = self.run.ids.count = ids.count
+        self.run.ids.first, self.run.ids.codes = ids.first, <int64_t*>address(ids.codes)
+        self.run.ids.rank_of, self.run.ids.index_of = address(ids.rank_of), address(ids.index_of)
         fill_rows(&self.run.outgoing, outgoing)
         fill_rows(&self.run.incoming, incoming)
         self.run.side_count = len(against)

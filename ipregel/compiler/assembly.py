@@ -1,26 +1,29 @@
 """Pass 5: put the lowered functions and the templates of a variant together into one module's source."""
 
 import functools
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ipregel.compiler import ir
-from ipregel.compiler.layouts import function, member_paths, parameter_dtype
-from ipregel.compiler.lowering import FaultSite, Lowering
+from ipregel.compiler.layouts import function, parameter_dtype
+from ipregel.compiler.lowering import ALLOCATING, FaultSite, Lowering
+from ipregel.compiler.storage import accessors, differs
 from ipregel.model.outline import Form
-from ipregel.model.types import BOOL, Array, Record, Type, dtype_of, scalars_of
+from ipregel.model.types import BOOL, INT, Array, Record, Type, dtype_of, has_vectors, with_width
 
 TEMPLATES = Path(__file__).with_name("templates")
 CHUNKS = {
-    "context": ["publish"],
+    "context": ["publish", "measure"],
     "compute": ["compute"],
     "push": ["scatter"],
     "selective": ["start", "level", "relax", "fold", "unfold", "grade"],
     "linear": ["factor", "spread", "sweep"],
 }
 STEPS = {Form.SUPERSTEPS: "step_vertex", Form.FIXPOINT: "step_fixpoint"}
+HIDDEN: dict[str, Type] = {"width": INT, "output_width": INT, "zeros": INT}  # parameters that the engine adds
 DIRECTIVES = "# cython: language_level=3, cdivision=True, boundscheck=False, wraparound=False, auto_pickle=False\n"
 
 
@@ -34,6 +37,14 @@ class Variant(NamedTuple):
     wide_indices: bool = False
     order: str | None = None  # "least" or "greatest", to add the code for a selective kernel's schedules
     linear: bool = False  # adds the code that accumulates deltas
+
+
+class Extension(NamedTuple):
+    """Templates from a layer above the engine."""
+
+    source: str = ""  # appended to the module
+    chunks: Sequence[str] = ()  # the full names of its functions to export
+    replaces: Mapping[str, str] = {}  # the text to use in place of a template, by its name without `.pxi`
 
 
 class Module(NamedTuple):
@@ -51,9 +62,11 @@ def template(name: str) -> str:
     return (TEMPLATES / name).read_text(encoding="utf-8")
 
 
-def assemble(typed: ir.TypedProgram, variant: Variant) -> Module:
-    outline, lowering = typed.outline, Lowering(typed)
-    output = typed.methods["output"].result if "output" in typed.methods else outline.value
+def assemble(typed: ir.TypedProgram, variant: Variant, extension: Extension | None = None) -> Module:
+    outline, lowering, extension = typed.outline, Lowering(typed), extension or Extension()
+    output = (
+        with_width(typed.methods["output"].result, outline.width or 0) if "output" in typed.methods else outline.value
+    )
     generate = typed.methods.get("generate")
     used = ir.operations([statement for method in typed.methods.values() for statement in method.body])
     in_generate = ir.operations(generate.body) if generate else set()
@@ -63,7 +76,10 @@ def assemble(typed: ir.TypedProgram, variant: Variant) -> Module:
     state = _state(typed, in_generate, reads_message) if generate and (reads_edge or not variant.counts_arcs) else None
     sent = Record(tuple(state.values())) if state else outline.message
 
-    aliases = {"Value": outline.value, "Message": outline.message, "Output": output, "Sent": sent}
+    held = Record((outline.message, outline.value, BOOL))
+
+    stored = {"Value": outline.value, "Message": outline.message, "Sent": sent, "Held": held}
+    aliases = {**stored, "Output": output, "Weight": outline.edge}
     if outline.form is Form.REDUCE:
         aliases["Messages"] = Array(outline.message)
     switches = {
@@ -76,40 +92,81 @@ def assemble(typed: ir.TypedProgram, variant: Variant) -> Module:
         "READS_EDGE": reads_edge,
         "READS_MESSAGE": reads_message,
         "READS_WEIGHTS": "edge.weight" in used,
-        "USES_ARENA": "sorted" in used or outline.form is Form.REDUCE,
+        "USES_ARENA": bool(used & ALLOCATING or outline.width) or outline.form is Form.REDUCE,
+        "HAS_VECTORS": bool(outline.width),
     }
     declarations = [
         f"ctypedef {'uint64_t' if variant.wide_indices else 'uint32_t'} index_t\n"
         + "".join(f"ctypedef {lowering.layouts.name(type_)} {alias}\n" for alias, type_ in aliases.items()),
         _block("cdef extern from *:", [f'const bint {name} "{int(on)}"' for name, on in switches.items()]),
-        _struct("Parameters", lowering, {lowering.parameters[name]: type_ for name, type_ in typed.parameters.items()}),
+        _struct(
+            "Parameters",
+            lowering,
+            HIDDEN | {lowering.parameters[name]: type_ for name, type_ in typed.parameters.items()},
+        ),
         _struct("Totals", lowering, _total_fields(typed)),
     ]
-    hooks = [*_defaults(typed, lowering), *_totals(typed, lowering), _differs(outline.value), *_state_hooks(state)]
+    hooks = [*_defaults(typed, lowering), *_totals(typed, lowering), differs(outline.value), *_state_hooks(state)]
+    hooks += [text for alias, type_ in stored.items() for text in accessors(alias, type_, lowering.layouts)]
+    hooks += [*_output_hooks(output, lowering), *_weight_hooks(outline.edge)]
     names = _templates(typed, variant, state is not None)
     chunks = [f"{chunk}_chunk" for name in ("context", *names) for chunk in CHUNKS.get(name, [])]
+    chunks = [chunk for chunk in chunks if not extension.replaces or _defines(chunk, names, extension)]
     parts = [
         DIRECTIVES + template("runtime.pxi"),
         *lowering.layouts.structs,
         *declarations,
-        template("context.pxi"),
+        extension.replaces.get("context", template("context.pxi")),
         _block('cdef extern from "arithmetic.h" nogil:', sorted(lowering.externs) or ["pass"]),
         *lowering.layouts.helpers.values(),
         "# The user's functions.\n",
         *lowering.definitions,
         *hooks,
-        *(template(f"{name}.pxi") for name in names),
-        _block("entries = {", [f'"{name}": <size_t>&{name},' for name in (*chunks, "merge_totals")]) + "}\n",
+        *(extension.replaces.get(name, template(f"{name}.pxi")) for name in names),
+        extension.source,
+        _block("entries = {", [f'"{name}": <size_t>&{name},' for name in (*chunks, *extension.chunks, "merge_totals")])
+        + "}\n",
     ]
     return Module(
         "\n\n".join(parts),
         lowering.faults,
-        _dtype(typed.parameters),
+        _dtype({f".{name}": type_ for name, type_ in HIDDEN.items()} | typed.parameters),
         _dtype(_total_fields(typed)),
         output,
         dtype_of(sent),
-        dtype_of(Record((outline.message, outline.value, BOOL))) if holds_back else None,
+        dtype_of(held) if holds_back else None,
     )
+
+
+def _defines(chunk: str, names: list[str], extension: Extension) -> bool:
+    return any(f" {chunk}(" in extension.replaces.get(name, template(f"{name}.pxi")) for name in ("context", *names))
+
+
+def _output_hooks(output: Type, lowering: Lowering) -> list[str]:
+    """A published vector may have another length than the program's width, if all have the same."""
+    width = "c.parameters.output_width" if isinstance(output, Array) else "c.parameters.width"
+    fitted = "x"
+    if has_vectors(output):
+        site = lowering.output_site
+        fault = lowering.fault(site, "`output` gives a vector of length {}, where {} is needed", INT, INT)
+        fitted = f"{lowering.arrays.fit(output, width)}(c, at(c, {fault}), x)"
+    return [
+        *accessors("Output", output, lowering.layouts, width),
+        function("Output fit_output(Context* c, Output x)", f"return {fitted}"),
+        function("int64_t output_length(Output x)", "return x.shape[0]" if isinstance(output, Array) else "return 0"),
+    ]
+
+
+def _weight_hooks(edge: Type) -> list[str]:
+    """Numbers are stored at the narrowest width that is exact, and records as they are."""
+    made, read = ["return <Weight>number"], "<Weight>weight_at(rows, arc)"
+    if isinstance(edge, Record):
+        made = ["cdef Weight blank", "memset(&blank, 0, sizeof(Weight))", "return blank"]
+        read = "(<const Weight*>rows.weights)[arc] if rows.weights else weight_from(0)"
+    return [
+        function("Weight weight_from(double number)", *made),
+        function("Weight weight_of(const Rows* rows, int64_t arc)", f"return {read}"),
+    ]
 
 
 def _templates(typed: ir.TypedProgram, variant: Variant, posts_state: bool) -> list[str]:
@@ -187,13 +244,3 @@ def _totals(typed: ir.TypedProgram, lowering: Lowering) -> list[str]:
             merges.append(f"    contribute{k}(<Totals*>into, (<const Totals*>part).amount{k})")
         functions.append(function(f"void contribute{k}(Totals* totals, {lowering.layouts.name(type_)} amount)", *body))
     return [*functions, function("void merge_totals(void* into, const void* part)", *merges or ["pass"])]
-
-
-def _differs(value: Type) -> str:
-    """A float differs by more than the threshold, or by becoming NaN; anything else by any change."""
-    tests = []
-    for path, (_, leaf) in zip(member_paths(value), scalars_of(value), strict=True):
-        a, b = f"a{path}", f"b{path}"
-        beyond = f" and not fabs({a} - {b}) <= threshold and not (isnan({a}) and isnan({b}))"
-        tests.append(f"({a} != {b}{beyond if leaf.kind == 'f' else ''})")
-    return function("bint differs(Value a, Value b, double threshold)", f"return {' or '.join(tests)}")

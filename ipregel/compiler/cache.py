@@ -3,7 +3,6 @@
 import hashlib
 import os
 import stat
-import tempfile
 from pathlib import Path
 
 from ipregel.errors import Error
@@ -19,7 +18,7 @@ def cache_folder() -> Path:
         candidates = [Path(chosen)]
     else:
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        candidates = [Path(home, "ipregel"), Path(tempfile.gettempdir(), f"ipregel-{os.getuid()}")]
+        candidates = [Path(home, "ipregel"), Path(os.environ.get("TMPDIR") or "/tmp", f"ipregel-{os.getuid()}")]
     reasons = []
     for folder in candidates:
         try:
@@ -61,6 +60,8 @@ def read(name: str) -> bytes | None:
 
 def store(name: str, content: bytes) -> Path:
     """Add an entry, with its checksum at the end. Renaming makes it safe for several processes to store the same."""
+    import tempfile
+
     path = cache_folder() / name
     try:
         with tempfile.TemporaryDirectory(prefix="writing-", dir=path.parent) as scratch:

@@ -1,5 +1,6 @@
 """Which type results when two meet, and how a value gets from one type to another. The rules are NumPy's."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from ipregel.model.types import (
     TEXT,
     WEAK_FLOAT,
     WEAK_INT,
+    Array,
     Maybe,
     Record,
     Scalar,
     Type,
+    has_vectors,
     type_of_value,
 )
 
@@ -39,8 +42,8 @@ def constant(value: Any) -> ir.Expr:
 
 def build(parts: list[ir.Expr], cls: type | None = None) -> ir.Expr:
     for part in parts:
-        if not isinstance(part.type, Scalar | Record) and part.type != TEXT:
-            raise Refusal(f"a tuple holds numbers and tuples, not {part.type}")
+        if not isinstance(part.type, Scalar | Record | Array) and part.type != TEXT:
+            raise Refusal(f"a tuple holds numbers, arrays and tuples, not {part.type}")
     if not parts:
         raise Refusal("compiled code has no empty tuple")
     return ir.Build(tuple(parts), Record(tuple(part.type for part in parts), cls))
@@ -112,6 +115,8 @@ def unify(a: Type, b: Type) -> Type:
         return unify(*(type_.inner if isinstance(type_, Maybe) else type_ for type_ in (a, b)))
     if isinstance(a, Record) and isinstance(b, Record) and len(a.fields) == len(b.fields):
         return Record(tuple(map(unify, a.fields, b.fields)), a.cls or b.cls)
+    if isinstance(a, Array) and isinstance(b, Array) and a.dimensions == b.dimensions:
+        return Array(unify(a.element, b.element), a.dimensions)
     if not (isinstance(a, Scalar) and isinstance(b, Scalar)):
         raise Refusal(f"this may be {a} or {b}, and compiled code needs one type")
     if a.weak and b.weak:
@@ -170,6 +175,8 @@ def convert(value: ir.Expr, target: Type, site: ir.Site) -> ir.Expr:
         parts = fields(value if isinstance(value, ir.Build) else repeatable(value))
         converted = (convert(part, type_, site) for part, type_ in zip(parts, target.fields, strict=True))
         return ir.Build(tuple(converted), target)
+    if isinstance(source, Array) and isinstance(target, Array) and source.dimensions == target.dimensions:
+        return each(lambda item: convert(item, target.element, site), [value], site)
     if not (isinstance(source, Scalar) and isinstance(target, Scalar)):
         raise Refusal(f"{target} is needed here, not {source}")
     if target.kind == "b":
@@ -182,6 +189,29 @@ def convert(value: ir.Expr, target: Type, site: ir.Site) -> ir.Expr:
     if isinstance(value, ir.Const):
         return ir.Const(_converted(value.value, target), target)
     return ir.Op("convert", (value,), target)
+
+
+def store(value: ir.Expr, target: Type, site: ir.Site) -> ir.Expr:
+    """Convert to the type of a value or a message, whose vectors must have the program's width."""
+    value = convert(value, target, site)
+    return ir.Op("fit", (value,), target, site) if has_vectors(target) else value
+
+
+def each(rule: Callable[..., ir.Expr], operands: list[ir.Expr], site: ir.Site) -> ir.Expr:
+    """Apply a rule for numbers to the elements of any arrays among its operands, making a new array."""
+    if not any(isinstance(getattr(operand.type, "inner", operand.type), Array) for operand in operands):
+        return rule(*operands)
+    operands = [unwrap(operand, site) for operand in operands]
+    items = [
+        operand if isinstance(operand, ir.Const) else ir.Local(f"x{k}", getattr(operand.type, "element", operand.type))
+        for k, operand in enumerate(operands)
+    ]
+    result = rule(*items)
+    arguments = tuple(item for item in items if isinstance(item, ir.Local))
+    kernel = ir.Function("element", arguments, concrete(result.type), [ir.Return(result)], site)
+    passed = [operand for operand in operands if not isinstance(operand, ir.Const)]
+    dimensions = max(getattr(operand.type, "dimensions", 0) for operand in operands)
+    return ir.Op("each", (ir.Call(kernel, (), kernel.result), *passed), Array(kernel.result, dimensions), site)
 
 
 def _converted(value: float, target: Scalar) -> float:

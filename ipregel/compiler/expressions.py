@@ -2,21 +2,26 @@
 
 import ast
 import contextlib
+import functools
 import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, Protocol
 
-from ipregel.compiler import intrinsics, ir, library, operators
+import numpy as np
+
+from ipregel.compiler import arrays, intrinsics, ir, library, operators
 from ipregel.compiler.conversions import (
     build,
     constant,
     convert,
+    each,
     failure,
     fields,
     integer,
     repeatable,
+    store,
     truth,
     unwrap,
 )
@@ -25,8 +30,10 @@ from ipregel.compiler.variables import Variables
 from ipregel.model.outline import Outline
 from ipregel.model.types import (
     EDGE,
+    ID,
     NONE,
     PROGRAM,
+    SCALAR_NAMES,
     TEXT,
     VERTEX,
     Array,
@@ -34,6 +41,8 @@ from ipregel.model.types import (
     Record,
     Scalar,
     Table,
+    Type,
+    has_vectors,
     is_named_tuple,
     stored_type,
     type_of_value,
@@ -52,6 +61,7 @@ class Unit(Protocol):
     def call(self, function: FunctionType, arguments: list[ir.Expr], site: ir.Site) -> ir.Expr: ...
     def parameter(self, name: str) -> ir.Expr: ...
     def shared_array(self, value: object) -> ir.Expr: ...
+    def record_type(self, cls: type) -> Type: ...
     def total(self, name: str) -> ir.Expr: ...
     def contribute(self, name: str, amount: ir.Expr, site: ir.Site) -> ir.Expr: ...
 
@@ -108,11 +118,11 @@ class Expressions:
                 case ast.Tuple(items):
                     return build([self.expression(item) for item in items])
                 case ast.BinOp(left, kind, right):
-                    return operators.binary(type(kind), self.expression(left), self.expression(right), site)
+                    return self.binary(type(kind), self.expression(left), self.expression(right), site)
                 case ast.UnaryOp(ast.Not(), value):
                     return operators.negation(self.condition(value))
                 case ast.UnaryOp(kind, value):
-                    return operators.unary(UNARY[type(kind)], self.expression(value), site)
+                    return each(lambda x: operators.unary(UNARY[type(kind)], x, site), [self.expression(value)], site)
                 case ast.BoolOp():
                     return self._chain(node, site, self.expression)
                 case ast.Compare():
@@ -128,6 +138,12 @@ class Expressions:
                     return self._call(node, site)
             noun = {ast.List: "a list", ast.Set: "a set", ast.JoinedStr: "an f-string"}.get(type(node), "this")
             raise Refusal(f"{noun} is outside the compiled subset")
+
+    def binary(self, kind: type[ast.operator], left: ir.Expr, right: ir.Expr, site: ir.Site) -> ir.Expr:
+        return arrays.binary(kind, left, right, site, self.invoker(site))
+
+    def invoker(self, site: ir.Site) -> intrinsics.Invoke:
+        return lambda function, arguments: self.unit.call(function, arguments, site)
 
     def sequence(self, node: ast.expr) -> ir.Expr:
         """What follows `in`. A list or a set that is written out there is as good as a tuple."""
@@ -158,7 +174,9 @@ class Expressions:
     def _known(self, value: object) -> ir.Expr | Static:
         if callable(value) or isinstance(value, ModuleType):
             return Static(value)
-        if isinstance(type_of_value(value), Array | Table):
+        if isinstance(value, np.dtype):
+            return Static(value.type)
+        if isinstance(type_of_value(value), Table) or has_vectors(type_of_value(value)):
             return self.unit.shared_array(value)
         return constant(value)
 
@@ -181,6 +199,8 @@ class Expressions:
             if is_membership and isinstance(right.type, Array):
                 link = self.unit.call(library.contains, [right, left], site)  # type: ignore[arg-type]
                 link = link if isinstance(kind, ast.In) else operators.negation(link)
+            elif type(kind) in operators.COMPARISONS and NONE not in (left.type, right.type) and not result:
+                link = each(functools.partial(operators.compare, type(kind), site=site), [left, right], site)
             else:
                 link = operators.compare(type(kind), repeatable(left) if result else left, right, site)
             left, result = right, operators.boolean(True, result, link, site) if result else link
@@ -188,16 +208,29 @@ class Expressions:
         return result
 
     def _subscript(self, sequence: ir.Expr, index: ast.expr, site: ir.Site) -> ir.Expr:
+        parts = index.elts if isinstance(index, ast.Tuple) else [index]
+        if arrays.is_array(sequence):
+            return self.view(unwrap(sequence, site), parts, site)
         if isinstance(index, ast.Slice):
             bounds = [
                 self.expression(part) if part else constant(None) for part in (index.lower, index.upper, index.step)
             ]
             if not (isinstance(sequence.type, Record) and all(isinstance(bound, ir.Const) for bound in bounds)):
-                raise Refusal("only a tuple can be sliced, and only by constants")
+                raise Refusal("only an array can be sliced, or a tuple by constants")
             return build(fields(repeatable(sequence))[slice(*(bound.value for bound in bounds))])  # type: ignore[union-attr]
-        for part in index.elts if isinstance(index, ast.Tuple) else [index]:
-            sequence = self.item(sequence, self.expression(part), site)
-        return sequence
+        return self.item(sequence, self.expression(index), site)
+
+    def view(self, items: ir.Expr, indices: list[ast.expr], site: ir.Site) -> ir.Expr:
+        axis = 0
+        for index in indices:
+            if not isinstance(items.type, Array) or axis >= items.type.dimensions:
+                raise Refusal("there are more indices than the array has axes")
+            if isinstance(index, ast.Slice):
+                bounds = [self.expression(part) if part else None for part in (index.lower, index.upper, index.step)]
+                items, axis = arrays.sliced(items, axis, bounds, site), axis + 1
+            else:
+                items = self.item(arrays.axis_first(items, axis), self.expression(index), site)
+        return items
 
     def _attribute(self, owner: ir.Expr | Static, name: str, site: ir.Site) -> ir.Expr | Static:
         if isinstance(owner, Static):
@@ -215,8 +248,13 @@ class Expressions:
                 return ir.Op(f"vertex.{name}", (owner,), attributes[name], site)
             if name in ("out_edges", "in_edges"):
                 raise Refusal(f"`{name}` can only be looped over, with `for`; its length is `{name[:-5]}degree`")
-        if type_ == EDGE and name in intrinsics.EDGE_ATTRIBUTES:
-            return ir.Op(f"edge.{name}", (owner,), intrinsics.EDGE_ATTRIBUTES[name], site)
+        if type_ == EDGE and name in ("source", "target", "weight"):
+            return ir.Op(f"edge.{name}", (owner,), outline.edge if name == "weight" else ID, site)
+        if isinstance(type_, Array) and isinstance(type_.element, Scalar):
+            if name in (*arrays.METHODS, "dtype"):
+                return Static(np.dtype(type_.element.name).type) if name == "dtype" else Static(name, owner)
+            if found := arrays.attribute(owner, name, site):
+                return found
         if (type_ == VERTEX and name in intrinsics.VERTEX_METHODS) or (type_ == EDGE and name == "send"):
             return Static(name, owner)
         if isinstance(type_, Scalar) and type_.kind != "f" and name in intrinsics.INTEGER_METHODS:
@@ -251,6 +289,8 @@ class Expressions:
             return Static(super(owner.value, self.unit.program))  # type: ignore[union-attr]
         if any(keyword.arg is None for keyword in node.keywords):
             raise Refusal("unpacking with `**` is outside the compiled subset")
+        if _is_numpy(function) or (isinstance(function, str) and callee.receiver and arrays.is_array(callee.receiver)):
+            return self._numpy(callee, node, site)
         listed = self.sequence if function in (min, max, sum, len) and len(node.args) == 1 else self.expression
         arguments = [listed(argument) for argument in node.args]
         keywords = {str(keyword.arg): self.expression(keyword.value) for keyword in node.keywords}
@@ -267,10 +307,22 @@ class Expressions:
         if function is float and len(arguments) == 1 and isinstance(arguments[0], ir.Const):
             with contextlib.suppress(ValueError, TypeError, OverflowError):
                 return constant(float(arguments[0].value))  # float("inf")
-        result = intrinsics.call_built_in(function, arguments, site, lambda f, given: self.unit.call(f, given, site))
+        result = intrinsics.call_built_in(function, arguments, site, self.invoker(site))
         if keywords:
             raise Refusal(f"`{ast.unparse(node.func)}` takes no keyword arguments in compiled code")
         return result
+
+    def _numpy(self, callee: Static, node: ast.Call, site: ir.Site) -> ir.Expr:
+        name, given, dtype = getattr(callee.value, "__name__", callee.value), list(node.args), None
+        for keyword in node.keywords:
+            if keyword.arg != "dtype":
+                raise Refusal(f"`{name}` takes no `{keyword.arg}` in compiled code")
+            given.append(keyword.value)
+        if given and not isinstance(given[-1], ast.List) and isinstance(last := self.operand(given[-1]), Static):
+            dtype = stored_type(last.value) if last.value in (int, float, bool) or _is_cast(last.value) else None
+            given = given[:-1] if dtype else given
+        arguments = [callee.receiver] * bool(callee.receiver) + [self.sequence(argument) for argument in given]
+        return arrays.call(name, arguments, dtype, site, self.invoker(site))  # type: ignore[arg-type]
 
     def _bind(self, function: Any, arguments: list[ir.Expr], keywords: dict[str, ir.Expr]) -> list[ir.Expr]:
         """The arguments in the order of the signature, with its defaults."""
@@ -285,7 +337,7 @@ class Expressions:
 
     def _record(self, cls: type, parts: list[ir.Expr], site: ir.Site) -> ir.Expr:
         record = build(parts, cls)
-        return convert(record, stored_type(cls), site) if getattr(cls, "__annotations__", None) else record
+        return convert(record, self.unit.record_type(cls), site) if getattr(cls, "__annotations__", None) else record
 
     def _built_in_method(
         self, receiver: ir.Expr, name: str, arguments: list[ir.Expr], keywords: dict[str, ir.Expr], site: ir.Site
@@ -302,8 +354,17 @@ class Expressions:
             total = arguments[0].value
             return self.unit.total(total) if name == "total" else self.unit.contribute(total, arguments[1], site)
         operands = [integer(address, site) for address in arguments[:-1]]
-        operands += [convert(message, self.unit.outline.message, site) for message in arguments[-1:]]
+        operands += [store(message, self.unit.outline.message, site) for message in arguments[-1:]]
         return ir.Op(f"{'edge' if receiver.type == EDGE else 'vertex'}.{name}", (receiver, *operands), NONE, site)
+
+
+def _is_cast(function: object) -> bool:
+    return isinstance(function, type) and issubclass(function, np.generic) and function.__name__ in SCALAR_NAMES
+
+
+def _is_numpy(function: object) -> bool:
+    home = getattr(function, "__module__", None) or ""
+    return (isinstance(function, np.ufunc) or home.partition(".")[0] == "numpy") and not _is_cast(function)
 
 
 def _get(owner: object, name: str) -> object:

@@ -1,10 +1,12 @@
 """From a program to its typed form: reads, checks and types each method that the engine calls."""
 
+import contextlib
+import dataclasses
 import inspect
 from types import FunctionType
 from typing import Any
 
-from ipregel.compiler import ir, library
+from ipregel.compiler import array_library, ir, library
 from ipregel.compiler.conversions import concrete, constant, convert, number, widened
 from ipregel.compiler.source import Refusal, located, read_source
 from ipregel.compiler.statements import Statements
@@ -27,9 +29,11 @@ from ipregel.model.types import (
     Scalar,
     Type,
     annotations_of,
+    has_vectors,
     parameter_type,
     stored_type,
     type_of_value,
+    with_width,
 )
 
 SENDS = {"vertex.send", "vertex.broadcast", "edge.send"}
@@ -39,14 +43,27 @@ def analyse(program: Program[Any, Any]) -> ir.TypedProgram:
     outline = outline_of(program)
     totals: dict[str, Type] = dict.fromkeys(outline.totals, INT)
     while True:  # a total is an integer until something contributes a float
-        unit = _Unit(program, outline, dict(totals))
+        unit = Typer(program, outline, dict(totals))
         methods = {name: unit.method(name, *signature) for name, signature in _signatures(program, outline).items()}
         if unit.totals == totals:
             break
         totals = unit.totals
     for name, method in methods.items():
         _check_rights(name, method, outline, "combine" in methods)
-    return ir.TypedProgram(outline, methods, unit.parameters, totals, unit.constants)
+    lanes = _lanes(program, outline) if outline.width else None
+    return ir.TypedProgram(outline, methods, unit.parameters, totals, unit.constants, lanes)
+
+
+def _lanes(program: Program[Any, Any], outline: Outline) -> ir.TypedProgram:
+    """A `combine` that also makes sense on single numbers treats each element alike, and can be proved of one."""
+    message, methods = with_width(outline.message, None), {}
+    outline = dataclasses.replace(outline, value=with_width(outline.value, None), message=message, width=None)
+    unit = Typer(program, outline, {})
+    with contextlib.suppress(Error):
+        for name in ("combine", "retract"):
+            if has_method(program, name) and outline.form is not Form.REDUCE:
+                methods[name] = unit.method(name, [message, message], message)
+    return ir.TypedProgram(outline, methods, unit.parameters, {}, unit.constants)
 
 
 def _signatures(program: object, outline: Outline) -> dict[str, tuple[list[Type], Type | None]]:
@@ -80,11 +97,13 @@ def _check_rights(name: str, method: ir.Function, outline: Outline, can_combine:
             raise located(node.site, f"{outline.name} sends messages, so it needs a `combine` method")
         if is_kernel and isinstance(node, ir.ForEdges):
             raise located(node.site, "a kernel has no edges to loop over: `generate` is called for each")
+        if word == "out_weight" and isinstance(outline.edge, Record):
+            raise located(node.site, f"`out_weight` needs weights that are numbers, not {outline.edge}")
         if outline.form is Form.FIXPOINT and word in ("superstep", "has_message"):
             raise located(node.site, f"`{word}` needs a field `rounds`: a kernel's fixpoint has no supersteps")
 
 
-class _Unit:
+class Typer:
     """Holds what the functions of one program share."""
 
     def __init__(self, program: Program[Any, Any], outline: Outline, totals: dict[str, Type]) -> None:
@@ -106,18 +125,27 @@ class _Unit:
         if code.co_argcount + code.co_kwonlyargcount != len(types):
             raise located(site, f"`{name}` must take {len(types)} arguments, not {code.co_argcount}")
         if name == "output" and "return" in function.__annotations__:
-            result = stored_type(annotations_of(function)["return"])
+            with contextlib.suppress(Error):  # np.ndarray, say, which leaves the type to be inferred
+                declared = stored_type(annotations_of(function)["return"])
+                result = None if has_vectors(declared) else declared
         typed = self._specialise(function, types, result, None)
         if name == "output":
-            if not isinstance(typed.result, Scalar | Record):
-                raise located(site, f"`output` must return a number or a tuple, not {typed.result}")
-            typed.result = typed.result if result else _published(typed)
+            typed.result = result or _published(typed)
+            if not _is_storable(typed.result) or (
+                isinstance(typed.result, Record) and has_vectors(typed.result) and not self.outline.width
+            ):
+                raise located(site, f"`output` must return a number, a vector or a tuple of these, not {typed.result}")
+        if "assign" in _own_operations(typed):
+            typed.body[:0] = _copies_of_arguments(typed, site)
         return typed
+
+    def record_type(self, cls: type) -> Type:
+        return with_width(stored_type(cls), self.outline.width)
 
     def call(self, function: FunctionType, arguments: list[ir.Expr], site: ir.Site) -> ir.Expr:
         if function in self.stack:
             raise Refusal(f"`{function.__name__}` calls itself, and compiled code has no recursion: write a loop")
-        is_library = function.__module__ == library.__name__
+        is_library = function.__module__ in (library.__name__, array_library.__name__)
         types = [argument.type if is_library else widened(argument.type) for argument in arguments]
         key = (function, *types, site if is_library else None)
         if key not in self.functions:
@@ -135,6 +163,7 @@ class _Unit:
         self.stack.append(function)
         typed = Statements(self, source, caller).function(types, result)
         self.stack.pop()
+        typed.built_in = caller is not None
         return typed
 
     def parameter(self, name: str) -> ir.Expr:
@@ -172,6 +201,32 @@ class _Unit:
         if name not in self.totals:
             raise Refusal(f"{self.outline.name}.totals has no entry {name!r}")
         return constant(list(self.totals).index(name))
+
+
+def _is_storable(type_: Type) -> bool:
+    if isinstance(type_, Record):
+        return all(map(_is_storable, type_.fields))
+    return isinstance(type_, Scalar) or (
+        isinstance(type_, Array) and type_.dimensions == 1 and isinstance(type_.element, Scalar)
+    )
+
+
+def _own_operations(function: ir.Function) -> set[str]:
+    """Those of a function and its helpers, but not of the library, which writes only to arrays that it has made."""
+    nodes = list(ir.walk(function.body, into_calls=False))
+    helpers = {node.function for node in nodes if isinstance(node, ir.Call) and not node.function.built_in}
+    return {node.name for node in nodes if isinstance(node, ir.Op)}.union(*map(_own_operations, helpers))
+
+
+def _copies_of_arguments(method: ir.Function, site: ir.Site) -> ir.Block:
+    """A method that writes into arrays gets its own, since the engine passes views of what others will read."""
+    copies: ir.Block = []
+    for argument in method.arguments:
+        if argument.type == VERTEX:
+            copies.append(ir.Do(ir.Op("vertex.own", (argument,), NONE)))
+        elif has_vectors(argument.type) and method.name != "reduce":
+            copies.append(ir.Assign(argument, ir.Op("keep", (argument,), argument.type, site)))
+    return copies
 
 
 def _published(output: ir.Function) -> Type:

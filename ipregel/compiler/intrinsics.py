@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipregel.compiler import ir, library
-from ipregel.compiler.conversions import constant, convert, fields, integer, number, repeatable, truth, unwrap
+from ipregel.compiler.conversions import constant, convert, each, fields, integer, number, repeatable, truth, unwrap
 from ipregel.compiler.operators import unary
 from ipregel.compiler.source import Refusal
 from ipregel.model.types import (
@@ -23,6 +23,7 @@ from ipregel.model.types import (
     Record,
     Scalar,
     VertexId,
+    has_vectors,
 )
 
 Invoke = Callable[[Any, list[ir.Expr]], ir.Expr]  # compiles a call to a function of `library`
@@ -47,7 +48,6 @@ VERTEX_ATTRIBUTES = {
     "has_message": BOOL,
     "out_weight": FLOAT,
 }
-EDGE_ATTRIBUTES = {"source": ID, "target": ID, "weight": FLOAT}
 VERTEX_METHODS = {"send": 2, "broadcast": 1, "vote_to_halt": 0, "contribute": 2, "total": 1}
 
 
@@ -68,11 +68,11 @@ def call_built_in(function: Any, arguments: list[ir.Expr], site: ir.Site, invoke
     expect(name, arguments, 1)
     (argument,) = arguments
     if function in (len, sorted):
-        return length(argument, site) if function is len else _sorted(argument)
+        return length(argument, site) if function is len else _sorted(argument, site)
     if function is bool:
         return truth(argument, site)
     if function is abs:
-        return unary("abs", argument, site)
+        return each(lambda item: unary("abs", item, site), arguments, site)
     if function is VertexId:
         return integer(argument, site)
     argument, own = number(argument, site)
@@ -109,7 +109,7 @@ def _extreme(is_min: bool, arguments: list[ir.Expr], site: ir.Site, invoke: Invo
     return functools.reduce(lambda a, b: invoke(pick, [a, b]), arguments)
 
 
-def _sorted(items: ir.Expr) -> ir.Expr:
-    if not (isinstance(items.type, Array) and items.type.dimensions == 1):
+def _sorted(items: ir.Expr, site: ir.Site) -> ir.Expr:
+    if not (isinstance(items.type, Array) and items.type.dimensions == 1) or has_vectors(items.type.element):
         raise Refusal(f"`sorted` needs the list of messages or an array, not {items.type}")
-    return ir.Op("sorted", (items,), items.type)
+    return ir.Op("sorted", (items,), Array(items.type.element), site)

@@ -18,6 +18,9 @@ The names of operations:
 | the vertex | vertex.NAME for each attribute; vertex.set_value, vertex.send, vertex.broadcast, vertex.vote_to_halt |
 | an edge | edge.source, edge.target, edge.weight, edge.send |
 | a total's position, as a constant | total, contribute (with an amount) |
+| arrays | each (after a Call that names the function to apply), assign, slice, cell, axis_first, reshape, matmul |
+| lengths, or numbers | zeros, listed |
+| a value or a message with vectors | fit (checks their lengths), keep (copies them); vertex.own copies the vertex's |
 | a constant text | fail (ends the run with that text) |
 
 An operation fails where Python's would: a division by zero, a bad index, a domain error. Its `site` is for the message.
@@ -178,6 +181,7 @@ class Function:
     result: Type
     body: Block
     site: Site
+    built_in: bool = False
 
 
 @dataclass(eq=False)
@@ -187,6 +191,7 @@ class TypedProgram:
     parameters: dict[str, Type]  # those that compiled code reads
     totals: dict[str, Type]
     constants: dict[str, Any] = field(default_factory=dict)  # module-level arrays, which travel as parameters
+    lanes: "TypedProgram | None" = None  # of a program with vectors: `combine` and `retract` on one element of each
 
 
 _NODES = (Const, Local, Parameter, Op, Select, Build, Field, Call, Assign, Do, If, While, ForRange, ForEdges, Jump)

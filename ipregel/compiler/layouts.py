@@ -34,7 +34,8 @@ def parameter_dtype(type_: Type) -> np.dtype:
         case Maybe(inner):
             return np.dtype([("present", np.uint8), ("value", parameter_dtype(inner))], align=True)
         case Array(_, dimensions):
-            return np.dtype([("data", np.uintp), ("shape", np.int64, (dimensions,))], align=True)
+            axes = [(name, np.int64, (dimensions,)) for name in ("shape", "strides")]
+            return np.dtype([("data", np.uintp), *axes, ("writable", np.uint8)], align=True)
         case Table():
             return parameter_dtype(rows_of(type_))
     return np.dtype(np.int64 if type_ == TEXT else np.uint8)
@@ -62,6 +63,7 @@ class Layouts:
     def __init__(self) -> None:
         self.structs: list[str] = []
         self.helpers: dict[str, str] = {}
+        self.known: dict[str, str] = {}  # the name of a helper, by its text
         self._names: dict[Type, str] = {}
 
     def name(self, type_: Type) -> str:
@@ -81,7 +83,11 @@ class Layouts:
             return [f"{'uint8_t' if part == NONE else self.name(part)} f{k}" for k, part in enumerate(type_.fields)]
         if isinstance(type_, Maybe):
             return ["uint8_t present", f"{self.name(type_.inner)} value"]
-        return [f"{self.name(type_.element)}* data", f"int64_t shape[{type_.dimensions}]"]
+        return [
+            f"{self.name(type_.element)}* data",
+            *(f"int64_t {name}[{type_.dimensions}]" for name in ("shape", "strides")),
+            "uint8_t writable",
+        ]
 
     def helper(self, verb: str, type_: Type, result: str, arguments: str, *body: str) -> str:
         name = f"{verb}_{self.name(type_)}"
@@ -127,52 +133,9 @@ class Layouts:
         body = "if not maybe.present:", "    ip_fail(place, 0, 0, 0, 0)", "return maybe.value"
         return self.helper("unwrap", maybe, self.name(maybe.inner), f"Place place, {self.name(maybe)} maybe", *body)
 
-    def item(self, array: Array) -> str:
-        part = Array(array.element, array.dimensions - 1) if array.dimensions > 1 else array.element
-        body = [f"cdef {self.name(part)} part = {self.zero(part)}", "index = ip_position(place, index, items.shape[0])"]
-        body += ["if index < 0:", "    return part"]
-        for axis in range(1, array.dimensions):
-            body += [f"part.shape[{axis - 1}] = items.shape[{axis}]", f"index *= items.shape[{axis}]"]
-        body += (
-            ["part.data = items.data + index", "return part"] if array.dimensions > 1 else ["return items.data[index]"]
-        )
-        return self.helper(
-            "item", array, self.name(part), f"Place place, {self.name(array)} items, int64_t index", *body
-        )
 
-    def lookup(self, table: Table) -> str:
-        arguments = f"Place place, {self.name(table)} rows, int64_t index"
-        body = f"return {self.item(rows_of(table))}(place, rows, index if index < rows.shape[0] else -1)"
-        return self.helper("lookup", table, self.name(table.element), arguments, body)
-
-    def sort(self, array: Array) -> str:
-        name, element = self.name(array), self.name(array.element)
-        order = [
-            f"cdef const {element}* a = <const {element}*>left",
-            f"cdef const {element}* b = <const {element}*>right",
-        ]
-        for path in member_paths(array.element):
-            a, b = f"a[0]{path}", f"b[0]{path}"
-            order += [
-                f"if {a} != {b} and ({a} == {a} or {b} == {b}):",
-                f"    return -1 if {a} < {b} or {b} != {b} else 1",
-            ]
-        compare = self.helper("compare", array, "int", "const void* left, const void* right", *order, "return 0")
-        body = (
-            f"cdef {name} copy = items",
-            f"cdef size_t size = items.shape[0] * sizeof({element})",
-            f"copy.data = <{element}*>ip_allocate(&c.worker.arena, &c.worker.fault, size)",
-            "if copy.data == NULL or items.shape[0] == 0:",
-            f"    return {self.zero(array)}",
-            "memcpy(copy.data, items.data, size)",
-            f"qsort(copy.data, items.shape[0], sizeof({element}), {compare})",
-            "return copy",
-        )
-        return self.helper("sorted", array, name, f"Context* c, {name} items", *body)
-
-
-def member_paths(type_: Type) -> list[str]:
-    """How to reach each number within a stored type, such as `.f1.f0`."""
+def member_paths(type_: Type) -> list[tuple[str, Type]]:
+    """Each number or vector within a stored type, and how to reach it, such as `.f1.f0`."""
     if isinstance(type_, Record):
-        return [f".f{k}{path}" for k, part in enumerate(type_.fields) for path in member_paths(part)]
-    return [""]
+        return [(f".f{k}{path}", leaf) for k, part in enumerate(type_.fields) for path, leaf in member_paths(part)]
+    return [("", type_)]

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from ipregel.compiler import ir
-from ipregel.compiler.layouts import Layouts, function, identifier
-from ipregel.model.types import FLOAT, INT, NONE, Array, Maybe, Record, Scalar, Table, Type
+from ipregel.compiler.array_code import MISMATCH, ArrayCode
+from ipregel.compiler.layouts import Layouts, function, identifier, rows_of
+from ipregel.compiler.storage import WIDTH
+from ipregel.model.types import FLOAT, INT, NONE, Array, Maybe, Record, Scalar, Table, Type, has_vectors
 
 INFIX = {"add": "+", "sub": "-", "mul": "*", "bitand": "&", "bitor": "|", "bitxor": "^"}
 RELATIONS = {"eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
@@ -24,11 +26,11 @@ FORMS = {
     **{f"math.{name}": f"({name}({{0}}) != 0)" for name in ("isnan", "isinf", "isfinite")},
     **{f"vertex.{name}": "{0}." + name for name in ("value", "message", "has_message", "superstep")},
     "vertex.id": "id_of(c, {0}.index)",
-    "vertex.vertex_count": "c.run.ids.count",
+    "vertex.vertex_count": "c.run.vertex_count",
     "vertex.out_degree": "degree(&c.run.outgoing, {0}.index)",
     "vertex.in_degree": "degree(&c.run.incoming, {0}.index)",
     "vertex.out_weight": "out_weight(c, {0}.index)",
-    "vertex.set_value": "{0}.value = {1}",
+    "vertex.set_value": "{0}.value = keep_value(c, {1})",
     "vertex.vote_to_halt": "{0}.halted = True",
     "vertex.broadcast": "broadcast(c, {0}, {1})",
     "edge.source": "id_of(c, {0}.source)",
@@ -37,6 +39,7 @@ FORMS = {
     "edge.send": "deliver(c, {0}.far_end, {1})",
 }
 INDEX_FORMS = {"vertex.id": "{0}.index", "edge.source": "{0}.source", "edge.target": "{0}.target"}
+ALLOCATING = frozenset({"each", "zeros", "listed", "matmul", "reshape", "sorted", "fit", "keep"})
 SHORT_LOOP = 64  # a constant range of at most this length does not poll for Ctrl-C
 
 
@@ -48,7 +51,9 @@ class FaultSite(NamedTuple):
 
 class Lowering:
     def __init__(self, typed: ir.TypedProgram) -> None:
-        self.layouts = Layouts()
+        self.outline, self.layouts = typed.outline, Layouts()
+        self.arrays = ArrayCode(self.layouts)
+        self.output_site = typed.methods.get("output", next(iter(typed.methods.values()))).site
         self.faults: list[FaultSite] = []  # generated code knows each by its position, from 1
         self.externs: set[str] = set()
         self.definitions: list[str] = []
@@ -108,6 +113,13 @@ class _Writer:
         match node:
             case ir.Assign(target, value):
                 self.emit(indent, f"{self.expression(target)} = {self.expression(value)}")
+            case ir.Do(ir.Op("vertex.own", (vertex,))):
+                v = self.expression(vertex)
+                if self.source.name != "compute":  # what it writes must not last
+                    self.emit(indent, f"{(own := self.declare('own', 'Vertex'))} = {v}[0]", f"{v} = &{own}")
+                self.emit(
+                    indent, f"{v}.value = keep_value(c, {v}.value)", f"{v}.message = keep_message(c, {v}.message)"
+                )
             case ir.Do(value) if value.type == NONE and not isinstance(value, ir.Const):
                 self.emit(indent, self.expression(value))
             case ir.Do(value) if not isinstance(value, ir.Const):
@@ -121,7 +133,10 @@ class _Writer:
                 words = [self.word(detail) for detail in details] + ["0"] * (4 - len(details))
                 self.emit(indent, f"ip_fail({place}, {', '.join(words)})", self.give_up())
             case ir.If() | ir.While() | ir.ForRange() | ir.ForEdges():
+                mark = self.declare("mark", "size_t") if _frees_each_turn(node, self.source) else None
+                self.emit(indent, *[f"{mark} = arena_mark(c)"] * bool(mark))
                 self.header(node, indent)
+                self.emit(indent, *[f"    release(c, {mark})"] * bool(mark))
                 if _may_run_long(node):
                     self.emit(indent, "    if ip_halting(c.run.halt):", f"        {self.give_up()}")
                 self.block(node.body, indent + "    ")
@@ -208,16 +223,46 @@ class _Writer:
             case "unwrap", Maybe() as maybe:
                 name = f"`self.{first.name}`" if isinstance(first, ir.Parameter) else "a parameter"
                 return f"{layouts.unwrap(maybe)}({self.place(node.site, f'{name} is None')}, {self.expression(first)})"
-            case "item", Array() as array:
-                place = self.place(node.site, "index {} is out of range for a length of {}", INT, INT)
-                return f"{layouts.item(array)}({place}, {', '.join(map(self.expression, node.operands))})"
-            case "lookup", Table() as table:
-                index = self.index(node.operands[1]) or f"index_of(c, {self.expression(node.operands[1])})"
+        return self.on_arrays(node)
+
+    def on_arrays(self, node: ir.Op) -> str | None:
+        code, operands, result = self.module.arrays, list(node.operands), node.type
+        first, text, details = operands[0].type, MISMATCH, (INT, INT)
+        match node.name, first, result:
+            case "item" | "cell", Array() as array, _:
+                helper, text = getattr(code, node.name)(array), "index {} is out of range for a length of {}"
+            case "lookup", Table() as table, _:
+                index = self.index(operands[1]) or f"index_of(c, {self.expression(operands[1])})"
                 place = self.place(self.source.site, "a PerVertex has no rows")
-                return f"{layouts.lookup(table)}({place}, {self.expression(first)}, {index})"
-            case "sorted", Array() as array:
-                return f"{layouts.sort(array)}(c, {self.expression(first)})"
-        return None
+                return f"{code.lookup(table, rows_of(table))}(c, {place}, {self.expression(operands[0])}, {index})"
+            case "axis_first" | "slice", Array() as array, _:
+                helper = getattr(code, node.name)(array, getattr(operands.pop(1), "value", 0))
+            case "sorted", Array() as array, _:
+                helper = code.sort(array)
+            case "each", _, Array() as made:
+                kernel = self.module.name_of(operands.pop(0).function)  # type: ignore[union-attr]
+                helper = code.each(kernel, [operand.type for operand in operands], made)
+            case "assign", Array() as array, _:
+                helper = code.assign(
+                    array, operands[1].type, self.module.fault(node.site, "this array is read-only"), NONE
+                )
+            case "matmul", Array() as vector, Array() as made:
+                helper = code.matmul(vector, operands[1].type, made)  # type: ignore[arg-type]
+            case "reshape", Array() as array, Array() as made:
+                helper, text = code.reshape(array, made), "{} elements cannot take a shape of {}"
+            case "zeros", _, Array() as made:
+                helper, text = code.allocate(made, zeroed=True), "an array cannot have a length of {}"
+            case "listed", _, Array() as made:
+                helper = code.listed(made, len(operands))
+            case "fit", _, _:
+                helper, text = code.fit(result, WIDTH), "a vector of length {} is stored, but the program's width is {}"
+            case "keep", _, _:
+                kind = "message" if result == self.module.outline.message else "value"
+                return f"keep_{kind}(c, {self.expression(operands[0])})"
+            case _:
+                return None
+        place = self.place(node.site or self.source.site, text, *details)
+        return f"{helper}({', '.join(['c', place, *map(self.expression, operands)])})"
 
     def arithmetic(self, node: ir.Op) -> str:
         name, operands = node.name, list(map(self.expression, node.operands))
@@ -240,6 +285,26 @@ class _Writer:
         if name == "abs":
             return f"{ {'f': 'fabs', 'i': 'ip_abs', 'u': ''}[kind] }({listed})"
         return f"({ {'neg': '-', 'invert': '~', 'convert': ''}[name] }{listed})"
+
+
+def _frees_each_turn(loop: ir.Statement, function: ir.Function) -> bool:
+    """Whether a loop makes arrays of which none outlives its turn, so that the next can use the same memory."""
+    if not isinstance(loop, ir.While | ir.ForRange | ir.ForEdges):
+        return False
+    used = ir.operations(loop.body)
+    if used.isdisjoint(ALLOCATING) or used & {"vertex.set_value", "vertex.broadcast"}:
+        return False
+    inside = list(ir.walk(loop.body, into_calls=False))
+    for name in {node.target.name for node in inside if isinstance(node, ir.Assign) and has_vectors(node.target.type)}:
+        first = next(step for step in loop.body if _mentions([step], name))
+        starts_afresh = isinstance(first, ir.Assign) and not _mentions([first.value], name)
+        if not starts_afresh or _mentions(function.body, name) != _mentions(loop.body, name):
+            return False
+    return True
+
+
+def _mentions(nodes: "ir.Block | list[ir.Expr]", name: str) -> int:
+    return sum(isinstance(node, ir.Local) and node.name == name for node in ir.walk(nodes, into_calls=False))
 
 
 def _may_run_long(node: ir.If | ir.While | ir.ForRange | ir.ForEdges) -> bool:

@@ -44,8 +44,6 @@ TRUE, FALSE = ir.Const(True, BOOL), ir.Const(False, BOOL)
 
 
 def binary(kind: type[ast.operator], left: ir.Expr, right: ir.Expr, site: ir.Site) -> ir.Expr:
-    if kind not in BINARY:
-        raise Refusal("`@` needs vectors")
     name, function = BINARY[kind]
     (left, a), (right, b) = number(left, site), number(right, site)
     if isinstance(left, ir.Const) and isinstance(right, ir.Const) and a.weak and b.weak:

@@ -5,8 +5,8 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ipregel.compiler import intrinsics, ir, library, operators
-from ipregel.compiler.conversions import constant, convert, fields, integer, number, unify
+from ipregel.compiler import arrays, intrinsics, ir, library, operators
+from ipregel.compiler.conversions import constant, convert, fields, integer, number, store, unify
 from ipregel.compiler.expressions import Expressions, Static, Unit
 from ipregel.compiler.source import Refusal, Source, located
 from ipregel.compiler.variables import WEIGHTLESS, Bindings, Path, common, drop_unread_flags
@@ -43,13 +43,14 @@ class Statements(Expressions):
 
     def _close_returns(self, name: str, result: Type | None, site: ir.Site) -> Type:
         given = [value.type for _, value, _ in self.returns if value.type != NONE]
+        finish = store if result else convert
         try:
             if result not in (None, NONE) and self.returns and not given:
                 raise Refusal(f"`{name}` must return {result}")
             result = result or (functools.reduce(unify, given) if given else NONE)
             for block, value, site in self.returns:  # a refusal names the latest site
                 if NONE not in (value.type, result):
-                    block.append(ir.Return(convert(value, result, site)))
+                    block.append(ir.Return(finish(value, result, site)))
                     continue
                 if not isinstance(value, ir.Const):
                     block.append(ir.Do(value))
@@ -81,9 +82,13 @@ class Statements(Expressions):
                     self._assign(each, held, block, site)
             case ast.AugAssign(target, kind, value):
                 before = self.expression(target)
-                if isinstance(target, ast.Attribute):
+                if not isinstance(target, ast.Name):
                     before = self.variables.hold(before, block)  # the right side may call a helper that writes it
-                self._assign(target, operators.binary(type(kind), before, self.expression(value), site), block, site)
+                after = self.binary(type(kind), before, self.expression(value), site)
+                if arrays.is_array(before):
+                    block.append(ir.Do(arrays.assignment(before, after, site)))  # in place, as in NumPy
+                else:
+                    self._assign(target, after, block, site)
             case ast.If():
                 return self._branch(node, block, site)
             case ast.While():
@@ -144,8 +149,13 @@ class Statements(Expressions):
                 for each, part in zip(targets, fields(self.variables.hold(value, block)), strict=True):
                     self._assign(each, part, block, site)
             case ast.Attribute(owner, "value") if (vertex := self.expression(owner)).type == VERTEX:
-                stored = convert(value, self.unit.outline.value, site)
+                stored = store(value, self.unit.outline.value, site)
                 block.append(ir.Do(ir.Op("vertex.set_value", (vertex, stored), NONE, site)))
+            case ast.Subscript(items, _) if arrays.is_array(self.expression(items)):
+                place = self.expression(target)
+                if isinstance(place, ir.Op) and place.name == "item" and not arrays.is_array(place):
+                    place = ir.Op("cell", place.operands, place.operands[0].type, site)
+                block.append(ir.Do(arrays.assignment(place, value, site)))
             case _:
                 raise Refusal(f"`{ast.unparse(target)}` is read-only: compiled code assigns to locals and `v.value`")
 

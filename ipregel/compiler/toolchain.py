@@ -10,7 +10,6 @@ import shlex
 import shutil
 import sys
 import sysconfig
-import tempfile
 import threading
 from pathlib import Path
 
@@ -87,6 +86,8 @@ def _cpu_features() -> str:
 
 
 def _build(name: str, source: str, compiler: list[str], title: str) -> bytes:
+    import tempfile
+
     log.info("compiling %s to native code; later runs reuse it", title)
     include = sysconfig.get_path("include")
     if not Path(include, "Python.h").exists():
@@ -96,7 +97,14 @@ def _build(name: str, source: str, compiler: list[str], title: str) -> bytes:
             Path(folder, f"{name}.pyx").write_text(source, encoding="utf-8")
             _call("Cython", [sys.executable, "-m", "cython", f"{name}.pyx"], folder)
             headers = [f"-I{include}", f"-I{TEMPLATES}"]
-            _call("the C compiler", [*compiler, *_flags(), *headers, f"{name}.c", "-o", "built.so", "-lm"], folder)
+            tuning = ["-O3"] * (
+                " strides[" in source and "arena, &c.worker.fault, size" in source
+            )  # loops over vectors
+            _call(
+                "the C compiler",
+                [*compiler, *_flags(), *tuning, *headers, f"{name}.c", "-o", "built.so", "-lm"],
+                folder,
+            )
             cache.store(f"{name}.pyx", f"{source}\n# ".encode())  # for people to read; its checksum ends the comment
             return Path(folder, "built.so").read_bytes()
     except OSError as error:

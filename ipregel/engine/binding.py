@@ -86,7 +86,8 @@ def _stored(name: str, value: Any, type_: Type, ids: IdMap | None) -> Any:
         _require(isinstance(value, tuple | list) and len(value) == len(type_.fields), name, f"a {type_}", value)
         parts = [_stored(name, part, kind, ids) for part, kind in zip(value, type_.fields, strict=True)]
         return type_.cls(*parts) if type_.cls else tuple(parts)
-    assert isinstance(type_, Scalar)
+    if not isinstance(type_, Scalar):
+        return _checked(name, value, np.ndarray, ids)
     if type_.is_id:
         if ids is None:
             return value

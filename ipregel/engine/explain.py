@@ -41,7 +41,9 @@ def explain(program: Program[Any, Any], topology: Topology | None, defines: Defi
         decision, proofs = choose_schedule(launch, None)[0], launch.proofs
     else:
         decision, proofs, notes = _without_graph(plan)
-    proofs = proofs or algebra.prove(plan.typed, algebra.Situation(plan.weights, None, plan.parameters))
+    proofs = proofs or algebra.prove(
+        plan.typed.lanes or plan.typed, algebra.Situation(plan.weights, None, plan.parameters)
+    )
     lines = [f"program: {outline.name}, {outline.form.value}"]
     lines.append(f"types: {outline.value} values, {outline.message} messages, sent in direction {outline.direction!r}")
     if statements := proofs.statements():

@@ -2,13 +2,14 @@
 
 import contextlib
 import struct
+import sys
 from typing import Any
 
 import numpy as np
 
 from ipregel._core import Machine
 from ipregel.compiler import toolchain
-from ipregel.compiler.assembly import assemble
+from ipregel.compiler.assembly import Extension, assemble
 from ipregel.compiler.lowering import FaultSite
 from ipregel.compiler.source import located
 from ipregel.compiler.usage import reachable
@@ -18,15 +19,15 @@ from ipregel.engine.parameters import Packed, parameter_values
 from ipregel.engine.plan import Plan
 from ipregel.engine.variants import choose_variant
 from ipregel.graph.topology import WEIGHT_TYPES, Adjacency, Topology
-from ipregel.model.types import dtype_of
+from ipregel.model.types import Array, dtype_of, with_width
 
 LEAST_SLOT = 32  # bytes for each chunk's totals; the schedules put their own small results there
 
 
 class Launch:
-    def __init__(self, plan: Plan, topology: Topology, threads: int) -> None:
+    def __init__(self, plan: Plan, topology: Topology, threads: int, extension: Extension | None = None) -> None:
         self.plan, self.topology, self.outline = plan, topology, plan.typed.outline
-        self.module = assemble(plan.typed, plan.choice.variant)
+        self.module = assemble(plan.typed, plan.choice.variant, extension)
         self.entries = toolchain.load(self.module.source, self.outline.name)
         self.count = topology.ids.count
         self.slot_size = max(LEAST_SLOT, -(-self.module.totals.itemsize // 8) * 8)
@@ -89,7 +90,13 @@ class Launch:
         """The published values, by rank."""
         if self.topology.ids.index_of is None and "output" not in self.plan.typed.methods:
             return self.values
-        published = np.zeros(self.count, dtype_of(self.module.output))
+        output = self.module.output
+        if isinstance(output, Array) and self.count:
+            width = int.from_bytes(self.machine.probe(self.entries["measure_chunk"], 0, 0)[:8], sys.byteorder)
+            self.check()
+            self.packed.set_widths(self.outline.width or 0, width, self.plan.typed)
+            output = with_width(output, width)
+        published = np.zeros(self.count, dtype_of(output))
         self.machine.attach(published=published)
         self.span("publish")
         return published
@@ -107,7 +114,13 @@ def _rows(adjacency: Adjacency | None, stored: Stored, side: str) -> Any:
         return None
     neighbours = adjacency.neighbours if Stored[f"{side}_NEIGHBOUR_IDS"] in stored else None
     weights = adjacency.weights if Stored[f"{side}_NEIGHBOUR_WEIGHTS"] in stored else None
-    weight_type = 0 if weights is None else WEIGHT_TYPES.index(weights.dtype) + 1
+    weight_type = (
+        0
+        if weights is None
+        else len(WEIGHT_TYPES) + 1
+        if weights.dtype.names
+        else WEIGHT_TYPES.index(weights.dtype) + 1
+    )
     return adjacency.offsets, adjacency.offsets[1:], neighbours, weights, weight_type
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ipregel.compiler.conversions import wrap
 from ipregel.errors import Error
-from ipregel.model.types import Record, Scalar, Type
+from ipregel.model.types import Array, Record, Scalar, Type, dtype_of
 
 OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or", "xor", "lshift", "rshift")
 
@@ -64,6 +64,8 @@ for _cls, _base in ((Int64, int), (Float64, float)):
 
 
 def zero(type_: Type) -> Any:
+    if isinstance(type_, Array):
+        return np.zeros((), dtype_of(type_))
     return stored(tuple(map(zero, type_.fields)) if isinstance(type_, Record) else 0, type_)
 
 
@@ -74,6 +76,13 @@ def stored(value: Any, type_: Type) -> Any:
             raise Error(f"{type_} is needed here, not {value!r}")
         parts = map(stored, value, type_.fields)
         return type_.cls._make(parts) if type_.cls else tuple(parts)
+    if isinstance(type_, Array):
+        if not isinstance(value, np.ndarray) or value.shape != (type_.width,):
+            raise Error(f"a vector of length {type_.width}, the program's width, is needed here, not {value!r:.80}")
+        vector = value.astype(dtype_of(type_.element))
+        if value.dtype.kind == "f" and vector.dtype.kind in "iu" and (vector != value).any():
+            raise Error(f"integers are needed, and {value} are not exactly that")
+        return vector
     assert isinstance(type_, Scalar)
     if not isinstance(value, int | float | np.number | np.bool_):
         raise Error(f"{type_} is needed here, not {value!r}")

@@ -1,5 +1,6 @@
 """Lays a program's parameters out as the struct that compiled code reads."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,16 @@ class Packed:
         self.struct = np.zeros(1, dtype)
         self.values: dict[str, Any] = {}
         self._arrays: dict[tuple[object, ...], np.ndarray] = {}
+        self.set_widths(typed.outline.width or 0, typed.outline.width or 0, typed)
+
+    def set_widths(self, width: int, output_width: int, typed: ir.TypedProgram) -> None:
+        """Also provides a vector of zeros that is long enough for any value or message."""
+        size = max(
+            8 * output_width, *(dtype_of(type_).itemsize for type_ in (typed.outline.value, typed.outline.message))
+        )
+        zeros = self._arrays["zeros",] = np.zeros(size // 8 + 1, np.int64)
+        self.struct[".width"], self.struct[".output_width"] = width, output_width
+        self.struct[".zeros"] = zeros.__array_interface__["data"][0]
 
     def update(self, values: dict[str, Any]) -> bool:
         """Returns whether any parameter is another than before."""
@@ -70,6 +81,7 @@ class Packed:
                 if array.ndim != dimensions:
                     raise ValueError(f"it has {array.ndim} dimensions")
                 slot["data"], slot["shape"] = array.__array_interface__["data"][0], array.shape
+                slot["strides"] = [math.prod(array.shape[axis + 1 :]) for axis in range(dimensions)]
             case _ if type_ == TEXT:
                 slot[0] = text_code(value)
 

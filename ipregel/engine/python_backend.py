@@ -31,7 +31,7 @@ from ipregel.graph.topology import Topology
 from ipregel.model.outline import Form, has_method, outline_of
 from ipregel.model.pervertex import PerVertex
 from ipregel.model.programs import Program, fields_of
-from ipregel.model.types import Record, Scalar, Type, dtype_of, parameter_type, type_of_value
+from ipregel.model.types import Array, Record, Scalar, Type, dtype_of, parameter_type, type_of_value, with_width
 
 
 def run_python(program: Program, topology: Topology, defines: Defines, limit: int | None) -> Result:
@@ -144,7 +144,15 @@ class _Run:
     def send(self, v: KernelVertex) -> None:
         for against in self.world.against:
             for edge in v._edges(against):
-                self.world.deliver(edge._far_end, self.world.program.generate(v, v._message, edge))
+                sender = self.isolated(v)
+                self.world.deliver(edge._far_end, self.world.program.generate(sender, sender._message, edge))
+
+    def isolated(self, v: KernelVertex) -> KernelVertex:
+        """What a method that only reads the vertex writes into its vectors does not last."""
+        if self.outline.width:
+            v = copy.copy(v)
+            v._value, v._message = stored(v._value, self.outline.value), stored(v._message, self.outline.message)
+        return v
 
     def published(self) -> tuple[np.ndarray, Type]:
         values, type_ = [v._value for v in self.vertices], self.outline.value
@@ -156,7 +164,13 @@ class _Run:
                     values[v._index] = self.world.program.output(v)
             self.world.superstep = count
             type_ = self.plan.typed.methods["output"].result if self.plan else _type_of_all(values)
-        return np.array([stored(value, type_) for value in values], dtype_of(type_)), type_
+            type_ = with_width(
+                type_, len(values[0]) if isinstance(type_, Array) and values else self.outline.width or 0
+            )
+        published = np.zeros(len(values), dtype_of(type_))
+        if values:
+            published[...] = [stored(value, type_) for value in values]
+        return published, type_
 
     def id_of(self, v: KernelVertex) -> object:
         names = self.world.topology.ids.names
@@ -187,6 +201,8 @@ def _as_compiled(program: Any, ids: IdMap) -> Any:
             ranks = ids.ranks(value.ids)
             codes = ranks[ranks >= 0] if ids.names is not None else ids.at(ranks[ranks >= 0])
             setattr(seen, name, PerVertex(codes, value.values[ranks >= 0], value.default))
+        elif isinstance(value, np.ndarray):
+            setattr(seen, name, np.lib.stride_tricks.as_strided(value, writeable=False))
         elif value is not None and name in annotations:
             type_ = parameter_type(annotations[name], value)
             type_ = getattr(type_, "inner", type_)
@@ -197,7 +213,7 @@ def _as_compiled(program: Any, ids: IdMap) -> Any:
 
 
 def _differs(old: Any, new: Any, threshold: float) -> bool:
-    if isinstance(old, tuple):
+    if isinstance(old, tuple | np.ndarray):
         return any(_differs(a, b, threshold) for a, b in zip(old, new, strict=True))
     if isinstance(old, float | np.floating):
         return old != new and not abs(old - new) <= threshold and not (math.isnan(old) and math.isnan(new))
@@ -206,6 +222,6 @@ def _differs(old: Any, new: Any, threshold: float) -> bool:
 
 def _type_of_all(values: list[Any]) -> Type:
     types = set(map(type_of_value, values)) or {type_of_value(0.0)}
-    if not all(isinstance(type_, Scalar | Record) for type_ in types):
-        raise Error("`output` must return a number or a tuple of numbers")
+    if not all(isinstance(type_, Scalar | Record | Array) for type_ in types):
+        raise Error("`output` must return a number, a vector or a tuple of these")
     return concrete(functools.reduce(unify, types))

@@ -77,10 +77,10 @@ class Edge:
         self.source, self.target = (world.codes[end] for end in ((far_end, own) if incoming else (own, far_end)))
 
     @property
-    def weight(self) -> float:
+    def weight(self) -> Any:
         if self._weight is None and self._world.topology.weight_range:
             raise Error("this needs IP_NEEDS_OUT_NEIGHBOUR_WEIGHTS or its IN twin, which the graph was read without")
-        return Float64(1.0 if self._weight is None else self._weight)
+        return stored(1.0 if self._weight is None else self._weight, self._world.outline.edge)
 
     def __repr__(self) -> str:
         return f"<edge {self.source} → {self.target}>"
@@ -115,7 +115,7 @@ class KernelVertex:
     def out_weight(self) -> float:
         total = Float64(0)
         for edge in self._edges(False):
-            total += edge.weight  # type: ignore[assignment]
+            total += float(edge.weight)  # type: ignore[assignment]
         return total
 
     def _edges(self, incoming: bool, kind: type[Edge] = Edge) -> Iterator[Edge]:

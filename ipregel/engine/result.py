@@ -87,9 +87,10 @@ def _named(values: np.ndarray, type_: Type, names: np.ndarray) -> np.ndarray:
     """Codes become ids again. One that is no vertex's, such as -1 for "none", stays a number or becomes empty text."""
     if isinstance(type_, Record):
         parts = {name: _named(values[name], kind, names) for name, kind in zip(type_.names, type_.fields, strict=True)}
-        record = np.empty(
-            len(values), [(name, object if part.dtype.kind == "T" else part.dtype) for name, part in parts.items()]
-        )
+        kinds = [
+            (name, object if part.dtype.kind == "T" else part.dtype, part.shape[1:]) for name, part in parts.items()
+        ]
+        record = np.empty(len(values), kinds)
         for name, part in parts.items():
             record[name] = part
         return record
@@ -105,7 +106,7 @@ def _named(values: np.ndarray, type_: Type, names: np.ndarray) -> np.ndarray:
 
 def as_python(values: np.ndarray, type_: Type) -> list[Any]:
     if not isinstance(type_, Record):
-        return list(values.tolist())
+        return list(values.tolist())  # a vector becomes a list
     columns = [as_python(values[name], kind) for name, kind in zip(type_.names, type_.fields, strict=True)]
     rows = zip(*columns, strict=True)
     return list(map(type_.cls._make, rows) if type_.cls else rows)

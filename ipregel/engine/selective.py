@@ -71,7 +71,11 @@ def _bucket_width(launch: Launch, seeds: np.ndarray, keys: np.ndarray, sign: flo
     """Narrow buckets repeat little work, and wide ones need few barriers. A dense graph has more to repeat."""
     rows = launch.topology.outgoing
     assert rows
-    steps = np.ones(1) if rows.weights is None else rows.weights[:: len(rows.weights) // SAMPLED_WEIGHTS + 1]
+    steps = (
+        np.ones(1)
+        if rows.weights is None or rows.weights.dtype.names
+        else rows.weights[:: len(rows.weights) // SAMPLED_WEIGHTS + 1]
+    )
     steps = steps.astype(np.float64)
     with np.errstate(all="ignore"):
         if not can_fail(launch.plan.typed.methods["generate"]):  # these calls are not ones that the run would make

@@ -59,7 +59,7 @@ def choose_variant(typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines:
 
     operations = ir.operations([statement for method in typed.methods.values() for statement in method.body])
     sends = not operations.isdisjoint(SENDS)
-    fits_word = dtype_of(outline.message).itemsize in (1, 2, 4, 8)
+    fits_word = dtype_of(outline.message).itemsize in (1, 2, 4, 8) and not outline.width
     variant = Variant(
         lock=(defines.lock or ("swap" if fits_word else "spinlock")) if pushes else None,
         pulls=pulls and (is_kernel or "vertex.broadcast" in operations),
@@ -121,6 +121,8 @@ def _reasons(typed: ir.TypedProgram, variant: Variant, defines: Defines, stored:
         mailboxes = f"a {defines.lock} each, as {next(name for name in LOCKS if LOCKS[name] == defines.lock)} asks"
     elif variant.lock == "swap":
         mailboxes = f"compare-and-swap, because a message of {size} bytes fits a word"
+    elif typed.outline.width:
+        mailboxes = "a spinlock each, because the length of a vector is known only at run time"
     else:
         mailboxes = f"a spinlock each, because a message of {size} bytes does not fit a word"
     frontier = "each superstep visits a list of the active vertices if they are few, and otherwise scans all"

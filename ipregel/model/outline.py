@@ -8,8 +8,9 @@ from typing import Any
 
 from ipregel.errors import Error, UsageError
 from ipregel.model.programs import Kernel, Message, Program, Value, VertexProgram
-from ipregel.model.types import Type, stored_type
+from ipregel.model.types import Type, has_vectors, stored_type, with_width
 
+MAX_WIDTH = 1 << 24
 DIRECTIONS = ("out", "in", "both")
 REDUCTIONS = {sum: "sum", min: "min", max: "max"}
 
@@ -40,6 +41,8 @@ class Outline:
     normalise: bool
     rounds: int | None
     tolerance: float | None  # of a kernel that runs to its fixpoint
+    edge: Type  # of `edge.weight`
+    width: int | None  # of the vectors among the values and messages
 
     @property
     def in_rounds(self) -> bool:
@@ -58,23 +61,38 @@ def outline_of(program: Program[Any, Any]) -> Outline:
         if not isinstance(total, str) or not callable(reduction) or reduction not in REDUCTIONS:
             raise Error(f"{name}.totals must map names to sum, min or max, not {total!r} to {reduction!r}")
     value, message = map(stored_type, _type_arguments(type(program)))
+    width, edge = (
+        _width(program) if has_vectors(value) or has_vectors(message) else None,
+        stored_type(program.edge_type),
+    )
+    if has_vectors(edge):
+        raise Error(f"{name}.edge_type cannot hold a vector")
     return Outline(
         name,
         form,
-        value,
-        message,
+        with_width(value, width),
+        with_width(message, width),
         program.direction,
         {total: REDUCTIONS[reduction] for total, reduction in program.totals.items()},
         bool(program.normalise),
         _setting(program, "rounds", numbers.Integral) if form in (Form.ROUNDS, Form.REDUCE) else None,
         _setting(program, "tolerance", numbers.Real) if form is Form.FIXPOINT else None,
+        edge,
+        width,
     )
+
+
+def _width(program: object) -> int:
+    width = getattr(program, "width", None)
+    if not isinstance(width, numbers.Integral) or not 1 <= int(width) <= MAX_WIDTH:
+        raise Error(f"{type(program).__name__} has vectors, so it needs a `width` from 1 to {MAX_WIDTH}, not {width!r}")
+    return int(width)
 
 
 def check_instance(program: object) -> None:
     if isinstance(program, type) and issubclass(program, Program):
         raise UsageError(f"a run needs an instance of the program: write {program.__name__}(...), not the class")
-    if not isinstance(program, VertexProgram | Kernel):
+    if not isinstance(program, Program):
         raise UsageError(f"a program is an ip.VertexProgram or an ip.Kernel, not {type(program).__name__}")
 
 
@@ -83,6 +101,8 @@ def has_method(program: object, name: str) -> bool:
 
 
 def _form(program: Program[Any, Any]) -> Form:
+    if not isinstance(program, VertexProgram | Kernel):
+        raise UsageError(f"an ip.VertexProgram or an ip.Kernel is needed here, not {type(program).__name__}")
     if isinstance(program, VertexProgram):
         return Form.SUPERSTEPS
     reduces = has_method(program, "reduce")

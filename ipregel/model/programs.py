@@ -10,7 +10,12 @@ from ipregel.model.types import VertexId, annotations_of
 Value = TypeVar("Value")
 Message = TypeVar("Message")
 
-SETTINGS = ("direction", "normalise", "totals")  # members that describe the program, and so are not parameters
+SETTINGS = (
+    "direction",
+    "edge_type",
+    "normalise",
+    "totals",
+)  # members that describe the program, and so are not parameters
 
 
 class Edge(Protocol):
@@ -18,7 +23,7 @@ class Edge(Protocol):
 
     source: VertexId
     target: VertexId
-    weight: float
+    weight: Any  # a float, or the program's `edge_type`
 
     def send(self, message: Any) -> None:
         """Send a message to the edge's other end."""
@@ -59,6 +64,7 @@ class Program(Generic[Value, Message]):
     """What every kind of program shares: its annotated fields are parameters, given as keywords."""
 
     direction: ClassVar[str] = "out"
+    edge_type: ClassVar[Any] = float
     normalise: ClassVar[bool] = False
     totals: ClassVar[Mapping[str, Callable[..., Any]]] = {}
 

@@ -5,7 +5,7 @@ import os
 import types
 import typing
 from dataclasses import dataclass, field
-from typing import Any, Literal, NewType
+from typing import Any, Generic, Literal, NewType, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from ipregel.errors import Error
 from ipregel.model.pervertex import PerVertex
 
 VertexId = NewType("VertexId", int)
+T = TypeVar("T")
+
+
+class Vector(Generic[T]):
+    """`ip.Vector[float]` names a value or a message that is a NumPy array as long as the program's `width`."""
 
 
 @dataclass(frozen=True)
@@ -60,13 +65,15 @@ class Maybe:
 
 @dataclass(frozen=True)
 class Array:
-    """A read-only NumPy array, a row of one, or the list of messages that `reduce` receives."""
+    """A NumPy array, or the list of messages that `reduce` receives."""
 
     element: "Type"
     dimensions: int = 1
+    width: int | None = field(default=None, compare=False)  # of a declared `Vector`; 0 until the program says
 
     def __str__(self) -> str:
-        return f"a {self.dimensions}-dimensional array of {self.element}"
+        noun = {1: "vector", 2: "matrix"}.get(self.dimensions, f"{self.dimensions}-dimensional array")
+        return f"a {noun} of {self.element}"
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,10 @@ def stored_type(annotation: object) -> Type:
         return _BUILT_IN[annotation]
     if isinstance(annotation, type) and issubclass(annotation, np.generic) and annotation.__name__ in SCALAR_NAMES:
         return Scalar(annotation.__name__)
+    if typing.get_origin(annotation) is Vector:
+        element = stored_type(typing.get_args(annotation)[0])
+        if isinstance(element, Scalar) and not element.is_id:
+            return Array(element, width=0)
     if is_named_tuple(annotation):
         hints, names = annotations_of(annotation), annotation._fields  # type: ignore[attr-defined]
         if names and all(name in hints for name in names):
@@ -116,7 +127,7 @@ def stored_type(annotation: object) -> Type:
     name = getattr(annotation, "__name__", annotation)
     raise Error(
         f"{name} cannot be a value or a message: use float, int, bool, ip.VertexId, a narrow number such as "
-        "ip.float32, or a NamedTuple of these"
+        "ip.float32, ip.Vector[float], or a NamedTuple of these"
     )
 
 
@@ -129,10 +140,10 @@ def parameter_type(annotation: object, value: object) -> Type:
     if origin is Literal:
         return parameter_type(type(arguments[0]), value) if len(set(map(type, arguments))) == 1 else OPAQUE
     if origin is PerVertex:
-        if arguments:
+        if arguments and arguments[0] not in (Any, np.ndarray):
             return Table(stored_type(arguments[0]))
         return type_of_value(value) if isinstance(value, PerVertex) else Table(FLOAT)
-    if origin is np.ndarray:
+    if origin in (np.ndarray, Vector):
         return Array(FLOAT) if value is None else type_of_value(np.asarray(value))
     if origin is str:
         return TEXT
@@ -158,6 +169,8 @@ def type_of_value(value: object) -> Type:
         return Record(tuple(map(type_of_value, value)), type(value) if is_named_tuple(type(value)) else None)
     if isinstance(value, list) and value and all(isinstance(item, numbers.Real) for item in value):
         value = np.asarray(value)
+    if isinstance(value, list) and value and all(isinstance(item, np.ndarray) for item in value):
+        return type_of_value(tuple(value))
     if isinstance(value, np.ndarray) and value.dtype.name in SCALAR_NAMES and value.ndim:
         return Array(Scalar(value.dtype.name), value.ndim)
     if isinstance(value, PerVertex) and value.values.dtype.name in SCALAR_NAMES:
@@ -194,13 +207,29 @@ def dtype_of(type_: Type) -> np.dtype:
     """The layout of a stored type: the same as that of the C struct in generated code."""
     if isinstance(type_, Record):
         return np.dtype(list(zip(type_.names, map(dtype_of, type_.fields), strict=True)), align=True)
+    if isinstance(type_, Array):
+        return np.dtype((dtype_of(type_.element), (type_.width or 0,)))
     assert isinstance(type_, Scalar)
     return np.dtype(type_.name)
 
 
+def has_vectors(type_: Type) -> bool:
+    return any(map(has_vectors, type_.fields)) if isinstance(type_, Record) else isinstance(type_, Array)
+
+
+def with_width(type_: Type, width: int | None) -> Type:
+    """The type with its vectors of this length, or with None each replaced by one of its elements."""
+    if isinstance(type_, Record):
+        return Record(tuple(with_width(part, width) for part in type_.fields), type_.cls)
+    if isinstance(type_, Array):
+        return type_.element if width is None else Array(type_.element, width=width)
+    return type_
+
+
 def scalars_of(type_: Type) -> list[tuple[tuple[int, ...], Scalar]]:
-    """The numbers within a stored type, each with the field positions that lead to it."""
+    """The numbers within a stored type, each with the field positions that lead to it. A vector counts as one."""
     if isinstance(type_, Record):
         return [((k, *path), leaf) for k, part in enumerate(type_.fields) for path, leaf in scalars_of(part)]
-    assert isinstance(type_, Scalar)
-    return [((), type_)]
+    leaf = type_.element if isinstance(type_, Array) else type_
+    assert isinstance(leaf, Scalar)
+    return [((), leaf)]

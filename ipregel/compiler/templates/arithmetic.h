@@ -118,6 +118,23 @@ IP_INLINE uint64_t ip_range_length(int64_t start, int64_t stop, int64_t step) {
     return step < 0 && start > stop ? ((uint64_t)start - stop - 1) / -(uint64_t)step + 1 : 0;
 }
 
+/* A bound of a slice, moved into the array. */
+IP_INLINE int64_t ip_bound(int64_t bound, int64_t length, int64_t step) {
+    if (bound < 0) return bound + length < 0 ? -(step < 0) : bound + length;
+    return bound >= length ? length - (step < 0) : bound;
+}
+
+/* The number of elements, with one more axis. */
+IP_INLINE int64_t ip_size(Place at, int64_t size, int64_t length) {
+    if ((uint64_t)length <= INT32_MAX && size * length <= INT32_MAX) return size * length;
+    ip_fail(at, length, 0, 0, 0);
+    return 0;
+}
+
+IP_INLINE size_t ip_aligned(size_t offset, size_t alignment) { return (offset + alignment - 1) / alignment * alignment; }
+
+#define ip_move(to, from, count) memmove(to, from, (count) * sizeof *(to))
+
 /* The position that an index means, or -1. */
 IP_INLINE int64_t ip_position(Place at, int64_t index, int64_t length) {
     int64_t position = index < 0 ? index + length : index;

@@ -12,20 +12,20 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
         if c.run.has_mail and c.run.mail[v.index]:
             c.run.mail[v.index] = IP_EMPTY
             if PUSHES:  # otherwise the flag only marks a receiver
-                v.message = (<const Message*>c.run.inbox)[v.index]
+                v.message = keep_message(&c, load_message(&c, c.run.inbox, v.index))
                 v.has_message = True
         if c.run.pulling:
             gather(&c, &v)
         if not v.has_message and c.run.halted[v.index]:
             continue
-        v.value = (<const Value*>c.run.values)[v.index]
+        v.value = load_value(&c, c.run.values, v.index)
         step(&c, &v)
-        (<Value*>c.run.values)[v.index] = v.value
+        store_value(&c, c.run.values, v.index, v.value)
         c.run.halted[v.index] = v.halted
         tally.active += 1
         tally.awake += not v.halted
         if v.broadcasting and fan_out(&c, v.index):
-            (<Sent*>c.run.next_outbox)[v.index] = v.outbox
+            store_sent(&c, c.run.next_outbox, v.index, v.outbox)
             c.run.next_sent[v.index] = 1
             tally.senders += 1
             tally.arcs += fan_out(&c, v.index)

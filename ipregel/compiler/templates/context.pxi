@@ -15,6 +15,10 @@ cdef extern from "arithmetic.h" nogil:
     int64_t ip_truncate(Place, double)
     int64_t ip_exact(Place, double)
     int64_t ip_position(Place, int64_t index, int64_t length)
+    int64_t ip_bound(int64_t, int64_t length, int64_t step)
+    int64_t ip_size(Place, int64_t, int64_t)
+    size_t ip_aligned(size_t, size_t)
+    void ip_move(...)
     uint64_t ip_range_length(int64_t, int64_t, int64_t)
     double ip_call1(Place, double (*)(double) noexcept nogil, double)
     double ip_call2(Place, double (*)(double, double) noexcept nogil, double, double)
@@ -28,7 +32,7 @@ ctypedef struct Vertex:
 
 ctypedef struct Edge:
     int64_t source, target, far_end
-    double weight
+    Weight weight
 
 # Lives on a chunk function's stack. Everything is inlined, so its copies stay in registers, safe from aliasing.
 ctypedef struct Context:
@@ -52,8 +56,26 @@ cdef inline void visit(Context* c, Vertex* v, int64_t index) noexcept nogil:
     memset(v, 0, sizeof(Vertex))
     v.index = c.current = index
     v.superstep = c.run.superstep
+    if HAS_VECTORS:
+        v.value = load_value(c, <const void*>c.parameters.zeros, 0)
+        v.message = load_message(c, <const void*>c.parameters.zeros, 0)
+    release(c, 0)
+
+
+cdef inline size_t arena_mark(Context* c) noexcept nogil:
+    return c.worker.arena.used if USES_ARENA else 0
+
+
+cdef inline void release(Context* c, size_t mark) noexcept nogil:
+    """Frees the temporary arrays that were made since the mark."""
     if USES_ARENA:
-        c.worker.arena.used = 0
+        c.worker.arena.used = mark
+
+
+cdef inline void absorb(Context* c, Message* total, Message message, size_t mark) noexcept nogil:
+    """Combines into a message that `keep_message` gave before the mark was taken."""
+    set_message(c, total, user_combine(c, total[0], message))
+    release(c, mark)
 
 
 cdef inline Place at(Context* c, int64_t site) noexcept nogil:
@@ -73,7 +95,8 @@ cdef inline Edge edge_at(const Rows* rows, int64_t arc, int64_t own, bint incomi
     edge.far_end = neighbour(rows, arc)
     edge.source = edge.far_end if incoming else own
     edge.target = own if incoming else edge.far_end
-    edge.weight = weight_at(rows, arc) if READS_WEIGHTS else 1.0
+    if READS_WEIGHTS:
+        edge.weight = weight_of(rows, arc)
     return edge
 
 
@@ -85,6 +108,8 @@ cdef inline int64_t id_of(Context* c, int64_t index) noexcept nogil:
 cdef inline int64_t index_of(Context* c, int64_t id) noexcept nogil:
     """Or -1, if no vertex has this id."""
     cdef int64_t rank = 0, span = c.run.ids.count
+    if c.run.ids.find:
+        return c.run.ids.find(c.run.ids.table, id)
     if c.run.ids.codes:
         while span > 1:
             rank += span // 2 if c.run.ids.codes[rank + span // 2] <= id else 0
@@ -119,5 +144,15 @@ cdef void publish_chunk(const Run* run, Worker* worker, const int64_t* listed, i
     enter(&c, run, worker)
     for rank in range(begin, end):
         visit(&c, &v, <int64_t>(<const index_t*>c.run.ids.index_of)[rank] if c.run.ids.index_of else rank)
-        v.value = (<const Value*>c.run.values)[v.index]
-        (<Output*>c.run.published)[rank] = user_output(&c, &v)
+        v.value = load_value(&c, c.run.values, v.index)
+        store_output(&c, c.run.published, rank, fit_output(&c, user_output(&c, &v)))
+
+
+cdef void measure_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """Leaves in place of the totals the length of the vector that the vertex `begin` publishes."""
+    cdef Context c
+    cdef Vertex v
+    enter(&c, run, worker)
+    visit(&c, &v, begin)
+    v.value = load_value(&c, c.run.values, begin)
+    (<int64_t*>worker.totals)[0] = output_length(user_output(&c, &v))

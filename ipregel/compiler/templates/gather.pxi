@@ -2,47 +2,52 @@
 
 cdef inline Message pulled(Context* c, const Side* side, int64_t arc, int64_t receiver) noexcept nogil:
     cdef Edge edge = edge_at(&side.backward, arc, receiver, not side.against)
-    return offer(c, edge.far_end, (<const Sent*>c.run.outbox)[edge.far_end], edge)
+    return offer(c, edge.far_end, load_sent(c, c.run.outbox, edge.far_end), edge)
 
 
-cdef inline void receive(Context* c, Vertex* v, Message message) noexcept nogil:
-    v.message = user_combine(c, v.message, message) if v.has_message else message
+cdef inline void receive(Context* c, Vertex* v, Message message, size_t* mark) noexcept nogil:
+    if v.has_message:
+        absorb(c, &v.message, message, mark[0])
+    else:
+        v.message = keep_message(c, message)
+        mark[0] = arena_mark(c)
     v.has_message = True
 
 
-cdef inline void gather_all(Context* c, const Side* side, Vertex* v) noexcept nogil:
-    cdef int64_t arc = row_start(&side.backward, v.index), end = row_end(&side.backward, v.index)
-    cdef Message total, second, third, fourth
-    if arc == end:
-        return
-    total = pulled(c, side, arc, v.index)
+cdef inline Message gather_all(Context* c, const Side* side, int64_t v, int64_t arc, int64_t end) noexcept nogil:
+    """For small messages, where every arc has one."""
+    cdef Message total = pulled(c, side, arc, v), second, third, fourth
     arc += 1
     if end - arc >= 7:  # four chains, so that no `combine` waits for the one before it
-        second = pulled(c, side, arc, v.index)
-        third = pulled(c, side, arc + 1, v.index)
-        fourth = pulled(c, side, arc + 2, v.index)
+        second = pulled(c, side, arc, v)
+        third = pulled(c, side, arc + 1, v)
+        fourth = pulled(c, side, arc + 2, v)
         arc += 3
         while arc + 4 <= end:
-            total = user_combine(c, total, pulled(c, side, arc, v.index))
-            second = user_combine(c, second, pulled(c, side, arc + 1, v.index))
-            third = user_combine(c, third, pulled(c, side, arc + 2, v.index))
-            fourth = user_combine(c, fourth, pulled(c, side, arc + 3, v.index))
+            total = user_combine(c, total, pulled(c, side, arc, v))
+            second = user_combine(c, second, pulled(c, side, arc + 1, v))
+            third = user_combine(c, third, pulled(c, side, arc + 2, v))
+            fourth = user_combine(c, fourth, pulled(c, side, arc + 3, v))
             arc += 4
         total = user_combine(c, user_combine(c, total, second), user_combine(c, third, fourth))
     while arc < end:
-        total = user_combine(c, total, pulled(c, side, arc, v.index))
+        total = user_combine(c, total, pulled(c, side, arc, v))
         arc += 1
-    receive(c, v, total)
+    return total
 
 
 cdef inline void gather_side(Context* c, const Side* side, Vertex* v) noexcept nogil:
-    cdef int64_t arc
-    if c.run.all_sent:
-        gather_all(c, side, v)
+    cdef int64_t arc, start = row_start(&side.backward, v.index), end = row_end(&side.backward, v.index)
+    cdef size_t mark = arena_mark(c)
+    if c.run.all_sent and not USES_ARENA:
+        if start < end:
+            receive(c, v, gather_all(c, side, v.index, start, end), &mark)
         return
-    for arc in range(row_start(&side.backward, v.index), row_end(&side.backward, v.index)):
-        if c.run.sent[neighbour(&side.backward, arc)]:
-            receive(c, v, pulled(c, side, arc, v.index))
+    for arc in range(start, end):
+        if HAS_VECTORS and arc + 4 < end:
+            ip_prefetch(<const char*>c.run.outbox + neighbour(&side.backward, arc + 4) * size_of_sent(c))
+        if c.run.all_sent or c.run.sent[neighbour(&side.backward, arc)]:
+            receive(c, v, pulled(c, side, arc, v.index), &mark)
 
 
 cdef inline void gather(Context* c, Vertex* v) noexcept nogil:

@@ -11,13 +11,13 @@ cdef inline void gather(Context* c, Vertex* v) noexcept nogil:
     messages.data = <Message*>ip_allocate(&c.worker.arena, &c.worker.fault, count * sizeof(Message))
     if count == 0 or messages.data == NULL:
         return
-    messages.shape[0] = count
+    messages.shape[0], messages.strides[0], messages.writable = count, 1, True
     count = 0
     for k in range(c.run.side_count):
         side = &c.run.sides[k]
         for arc in range(row_start(&side.backward, v.index), row_end(&side.backward, v.index)):
             edge = edge_at(&side.backward, arc, v.index, not side.against)
-            messages.data[count] = offer(c, edge.far_end, (<const Sent*>c.run.outbox)[edge.far_end], edge)
+            messages.data[count] = offer(c, edge.far_end, load_sent(c, c.run.outbox, edge.far_end), edge)
             count += 1
     v.message = user_reduce(c, messages)
     v.has_message = True

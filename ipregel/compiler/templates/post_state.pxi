@@ -10,6 +10,9 @@ cdef inline Message offer(Context* c, int64_t sender, Sent sent, Edge edge) noex
     cdef Message message
     cdef int64_t current = c.current
     memset(&v, 0, sizeof(Vertex))
+    if HAS_VECTORS:
+        v.value = load_value(c, <const void*>c.parameters.zeros, 0)
+        v.message = load_message(c, <const void*>c.parameters.zeros, 0)
     restore(&v, sent)
     v.index = c.current = sender
     v.superstep = c.run.superstep - 1

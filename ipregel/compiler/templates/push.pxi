@@ -2,12 +2,13 @@
 
 cdef inline void fill_mailbox(Context* c, int64_t receiver, Message message, uint8_t state) noexcept nogil:
     """The caller has the mailbox to itself."""
-    cdef Message* slot = <Message*>c.run.next_inbox + receiver
+    cdef size_t mark = arena_mark(c)
     if state == IP_EMPTY:
-        slot[0] = message
         wake(&c.run, c.worker, receiver)
     else:
-        slot[0] = user_combine(c, slot[0], message)
+        message = user_combine(c, load_message(c, c.run.next_inbox, receiver), message)
+    store_message(c, c.run.next_inbox, receiver, message)
+    release(c, mark)
 
 
 cdef inline void deliver(Context* c, int64_t receiver, Message message) noexcept nogil:
@@ -19,12 +20,13 @@ cdef inline void deliver(Context* c, int64_t receiver, Message message) noexcept
 
 
 cdef inline void scatter(Context* c, const Side* side, int64_t sender) noexcept nogil:
-    cdef Sent sent = (<const Sent*>c.run.outbox)[sender]
+    cdef Sent sent = load_sent(c, c.run.outbox, sender)
     cdef Edge edge
     cdef int64_t arc
     for arc in range(row_start(&side.forward, sender), row_end(&side.forward, sender)):
         edge = edge_at(&side.forward, arc, sender, side.against)
         deliver(c, edge.far_end, offer(c, sender, sent, edge))
+        release(c, 0)
 
 
 cdef void scatter_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:

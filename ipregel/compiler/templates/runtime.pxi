@@ -24,6 +24,7 @@ cdef extern from "runtime.h" nogil:
     void* memcpy(void*, const void*, size_t)
     void* memset(void*, int, size_t)
     int memcmp(const void*, const void*, size_t)
+    bint ip_rarely(bint)
     void ip_prefetch(const void*)
     void ip_fail(Place, int64_t, int64_t, int64_t, int64_t)
     bint ip_halting(const int*)
@@ -41,6 +42,7 @@ cdef extern from "runtime.h" nogil:
 
 cdef enum:  # in the order of WEIGHT_TYPES, from 1
     UNWEIGHTED, WEIGHT_UINT8, WEIGHT_INT8, WEIGHT_UINT16, WEIGHT_INT16, WEIGHT_INT32, WEIGHT_FLOAT32, WEIGHT_FLOAT64
+    WEIGHT_RECORD  # only generated code can read these
 
 cdef enum:
     WAKE_BUFFER = 512
@@ -65,9 +67,12 @@ ctypedef struct Ids:  # see graph/ids.py
     const int64_t* codes
     const void* rank_of
     const void* index_of
+    int64_t (*find)(const void* table, int64_t id) noexcept nogil  # if set, gives an id's index, or -1
+    const void* table
 
 ctypedef struct Run:
     Ids ids
+    int64_t vertex_count  # as the program sees it
     Rows outgoing, incoming
     const double* out_weights
     Side sides[2]

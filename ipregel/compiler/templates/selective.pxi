@@ -63,7 +63,7 @@ cdef void level_chunk(const Run* run, Worker* worker, const int64_t* listed, int
     enter(&c, run, worker)
     resume(&c, &v, begin)
     edge.source = edge.target = edge.far_end = begin
-    edge.weight = worker.tally.amount
+    edge.weight = weight_from(worker.tally.amount)
     (<Value*>worker.totals)[0] = user_generate(&c, &v, v.message, edge)
     worker.tally.active = better(&c, (<Value*>worker.totals)[0], (<const Value*>c.run.held)[0])
 

@@ -9,7 +9,7 @@ cdef inline Message offer(Context* c, int64_t sender, Sent sent, Edge edge) noex
 
 
 cdef inline void broadcast(Context* c, Vertex* v, Message message) noexcept nogil:
-    v.outbox = user_combine(c, v.outbox, message) if v.broadcasting else message
+    v.outbox = keep_message(c, user_combine(c, v.outbox, message) if v.broadcasting else message)
     v.broadcasting = True
 
 

@@ -1,0 +1,102 @@
+"""The Cython that moves a value or a message between the engine's arrays and a variable.
+
+Templates go through these functions, because the size of a type with a vector in it is known only at run time. For
+any other type they cost nothing.
+"""
+
+import numpy as np
+
+from ipregel.compiler.layouts import Layouts, function, member_paths
+from ipregel.model.types import Array, Record, Scalar, Type, dtype_of, has_vectors
+
+WIDTH = "c.parameters.width"
+
+
+def accessors(alias: str, type_: Type, layouts: Layouts, width: str = WIDTH) -> list[str]:
+    """For an alias `X`:
+
+    - `load_x` gives a read-only view of a slot, and `store_x` writes one;
+    - `keep_x` makes a copy that may be written, in the arena, and `set_x` overwrites such a copy;
+    - `size_of_x` is a slot's size, and `same_x` compares bit for bit.
+    """
+    name, leaves = alias.lower(), member_paths(type_)
+    same = " and ".join(
+        f"memcmp(a{path}.data, b{path}.data, a{path}.shape[0] * sizeof(a{path}.data[0])) == 0"
+        if isinstance(leaf, Array)
+        else f"memcmp(&a{path}, &b{path}, sizeof(a{path})) == 0"
+        for path, leaf in leaves
+    )
+    bodies = _with_vectors(alias, type_, layouts, width) if has_vectors(type_) else _fixed(alias)
+    signatures = (
+        f"size_t size_of_{name}(Context* c)",
+        f"{alias} load_{name}(Context* c, const void* base, int64_t index)",
+        f"void store_{name}(Context* c, void* base, int64_t index, {alias} x)",
+        f"{alias} keep_{name}(Context* c, {alias} x)",
+        f"void set_{name}(Context* c, {alias}* own, {alias} x)",
+    )
+    functions = [function(signature, *body) for signature, body in zip(signatures, bodies, strict=True)]
+    return [*functions, function(f"bint same_{name}({alias} a, {alias} b)", f"return {same}")]
+
+
+def _fixed(alias: str) -> list[list[str]]:
+    load, store = f"return (<const {alias}*>base)[index]", f"(<{alias}*>base)[index] = x"
+    return [[f"return sizeof({alias})"], [load], [store], ["return x"], ["own[0] = x"]]
+
+
+def _with_vectors(alias: str, type_: Type, layouts: Layouts, width: str) -> list[list[str]]:
+    name = alias.lower()
+    offsets, size = _offsets(type_, "0", width)
+    slot = f"cdef char* slot = <char*>base + index * size_of_{name}(c)"
+    load, store, overwrite, writable = [slot, f"cdef {alias} x"], [slot], [], []
+    for (path, leaf), offset in zip(member_paths(type_), offsets, strict=True):
+        pointer = f"<{layouts.name(leaf.element if isinstance(leaf, Array) else leaf)}*>(slot + {offset})"
+        if isinstance(leaf, Array):
+            load += [f"x{path}.data = {pointer}", f"x{path}.shape[0] = {width}", f"x{path}.strides[0] = 1"]
+            load.append(f"x{path}.writable = False")
+            store.append(f"ip_move({pointer}, x{path}.data, min({width}, x{path}.shape[0]))")
+            overwrite.append(f"ip_move(own[0]{path}.data, x{path}.data, min(own[0]{path}.shape[0], x{path}.shape[0]))")
+            writable.append(f"x{path}.writable = True")
+        else:
+            load.append(f"x{path} = ({pointer})[0]")
+            store.append(f"({pointer})[0] = x{path}")
+            overwrite.append(f"own[0]{path} = x{path}")
+    keep = [f"cdef void* slot = ip_allocate(&c.worker.arena, &c.worker.fault, size_of_{name}(c))", "if slot == NULL:"]
+    keep += [f"    return {layouts.zero(type_)}", f"store_{name}(c, slot, 0, x)", f"x = load_{name}(c, slot, 0)"]
+    return [[f"return {size}"], [*load, "return x"], store, [*keep, *writable, "return x"], overwrite]
+
+
+def _offsets(type_: Type, start: str, width: str) -> tuple[list[str], str]:
+    """Where each leaf lies, and where the type ends: the layout of an aligned NumPy dtype."""
+    alignment = _alignment(type_)
+    position = start if start == "0" else f"ip_aligned({start}, {alignment})"
+    if not isinstance(type_, Record):
+        size = f"{width} * {alignment}" if isinstance(type_, Array) else str(alignment)
+        return [position], size if position == "0" else f"{position} + {size}"
+    offsets = []
+    for part in type_.fields:
+        inner, position = _offsets(part, position, width)
+        offsets += inner
+    return offsets, f"ip_aligned({position}, {alignment})"
+
+
+def _alignment(type_: Type) -> int:
+    if isinstance(type_, Record):
+        return max(map(_alignment, type_.fields))
+    return np.dtype(type_.name).itemsize if isinstance(type_, Scalar) else dtype_of(type_.element).itemsize  # type: ignore[union-attr]
+
+
+def differs(value: Type) -> str:
+    """A float differs by more than the threshold, or by becoming NaN; anything else by any change."""
+    body = ["cdef int64_t k"]
+    for path, leaf in member_paths(value):
+        number, indent = leaf, ""
+        if isinstance(leaf, Array):
+            body.append(f"for k in range(min(a{path}.shape[0], b{path}.shape[0])):")
+            number, indent, path = leaf.element, "    ", f"{path}.data[k]"
+        a, b = f"a{path}", f"b{path}"
+        beyond = f" and not fabs({a} - {b}) <= threshold and not (isnan({a}) and isnan({b}))"
+        body += [
+            f"{indent}if {a} != {b}{beyond if getattr(number, 'kind', '') == 'f' else ''}:",
+            f"{indent}    return True",
+        ]
+    return function("bint differs(Value a, Value b, double threshold)", *body, "return False")
