@@ -159,13 +159,18 @@ cdef vector[Piece] cut(const unsigned char[::1] block, int threads) except *:
 
 
 cdef vector[int64_t] first_lines(vector[Piece]& pieces):
-    cdef int k, parts = pieces.size()
-    cdef vector[int64_t] before = vector[int64_t](parts + 1)
-    for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        before[k + 1] = count_lines(pieces[k].begin, pieces[k].end)
-    for k in range(parts):
-        before[k + 1] += before[k]
+    """Counted by one thread: it takes little, and on a busy machine each parallel region may wait for a time slice."""
+    cdef size_t k
+    cdef vector[int64_t] before = [0]
+    for k in range(pieces.size()):
+        before.push_back(before.back() + count_lines(pieces[k].begin, pieces[k].end))
     return before
+
+
+cdef void narrow(const int64_t* ids, int64_t count, uint32_t* out) noexcept:
+    cdef int64_t k
+    for k in range(count):
+        out[k] = <uint32_t>ids[k]
 
 
 cdef Scanned summary(vector[Piece]& pieces, const char* start):
@@ -241,10 +246,10 @@ def scan_table(const unsigned char[::1] block, layout, Names names not None, int
     if native.mode == TEXT or bits >> 32 == 0:
         first = scanned.first = np.empty(taken.back(), np.uint32)
         second = scanned.second = np.empty(taken.back(), np.uint32)
-        for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-            for row in range(pieces[k].rows):
-                first[taken[k] + row] = <uint32_t>pieces[k].ids[0][row]
-                second[taken[k] + row] = <uint32_t>pieces[k].ids[1][row]
+        for k in range(parts):
+            if pieces[k].rows:
+                narrow(pieces[k].ids[0], pieces[k].rows, &first[taken[k]])
+                narrow(pieces[k].ids[1], pieces[k].rows, &second[taken[k]])
     else:
         scanned.first, scanned.second = joined(ids.base[0]), joined(ids.base[1])
     if native.number >= 0:

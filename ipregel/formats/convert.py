@@ -42,9 +42,13 @@ def check_target(path: PathLike, to: str) -> None:
         if to in ("ligra-binary", "native"):
             raise UsageError(f"the format {to} cannot go to standard output")
         return
-    for suffix in ligra_binary.SUFFIXES if to == "ligra-binary" else ("",):
-        check_writable(name + suffix)
+    for file in _files_of(name, to):
+        check_writable(file)
     check_compressor(name)
+
+
+def _files_of(path: PathLike, to: str) -> list[str]:
+    return [os.fspath(path) + suffix for suffix in (ligra_binary.SUFFIXES if to == "ligra-binary" else ("",))]
 
 
 @contextlib.contextmanager
@@ -64,6 +68,9 @@ def graph_to_write(
 ) -> Iterator[Graph]:
     """What `read_graph` would return, fit only for `write_graph`: its edges stay on disk, beside `out`, if they can."""
     check_target(out, to)
+    for name in _files_of(out, to):
+        if os.path.isfile(name) and os.path.isfile(path) and os.path.samefile(name, path):
+            raise UsageError(f"cannot write {name}: it is the input")
     settings = Settings(**settled, defines=parse_defines(defines), threads=resolve_threads(threads))
     stored = EVERYTHING if to == "native" else OUTGOING
     options = Options(directed is not False, simple, stored, id_bits, offset_bits, settings.threads)

@@ -1,5 +1,7 @@
 """DIMACS and PACE: a problem line such as `p sp VERTICES EDGES`, and then a line for each edge, counted from 1."""
 
+import itertools
+
 from ipregel.formats.listing import Listing, counted, counts_of, declare
 from ipregel.formats.rows import Ids, Layout, RowReader
 from ipregel.formats.settings import Settings
@@ -23,8 +25,10 @@ def read(source: Source, settings: Settings) -> Listing:
     listing = Listing(source, declared=declare(source, problem.number, 1, vertices), directed=kind in DIRECTED)
 
     # Lines that start with n or v describe a vertex: a flow's source, a weight.
-    first = next((line.text.split() for line in lines if line.text[:1] not in b"nv"), [])
+    first = next((line.text.split() for line in itertools.islice(lines, 100_000) if line.text[:1] not in b"nv"), [])
     tag = first[0].decode() if first and first[0] in (b"a", b"e") else "a" if kind in DIRECTED else ""
+    if not first and kind in (b"edge", b"col"):
+        tag = "e"
     listing.directed = tag == "a"
     start = len(tag)
     # A minimum-cost flow's arc has two bounds before its cost.

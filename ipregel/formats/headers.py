@@ -180,7 +180,8 @@ def _above_text(source: Source, records: list[Record], settings: Settings) -> He
     numeric = [k for k in range(min(len(first.fields), 50)) if all(is_number(row.field(k)) for row in below)]
     if numeric and not any(is_number(first.fields[k]) for k in numeric):
         return Head(first, below)
-    if settings.header is None and not numeric and len(below) > 1 and not first.field(2).startswith(b"{"):
+    alike = all(re.search(rb"\d", row.field(0)) for row in records)  # user17 above user4 is no heading
+    if settings.header is None and not numeric and not alike and len(below) > 1 and not first.field(2).startswith(b"{"):
         source.warn(
             first.line.number,
             f"{shown(first.line.text)} is read as an edge; if it names the columns, say --header (header=True)",

@@ -14,6 +14,7 @@ from ipregel.formats.source import Line, Source, decoded
 from ipregel.graph.columns import SOURCES, TARGETS
 
 SAMPLE_LINES = 200
+SAMPLE_SPAN = 100_000
 SAMPLE_BYTES = 1 << 18
 MAX_FIRST_LINE = 1 << 22
 MAX_QUOTED_LINES = 50
@@ -68,7 +69,8 @@ def take_sample(source: Source, settings: Settings) -> Sample:
         enough = len(sample.lines) >= SAMPLE_LINES or (
             sample.lines[2:] and line.end > sample.lines[0].end + SAMPLE_BYTES
         )
-        if enough and not quoted:
+        sparse = sample.lines and line.number > sample.lines[0].number + SAMPLE_SPAN  # a sheet's million empty rows
+        if (enough or sparse) and not quoted:
             break
     return sample
 

@@ -20,6 +20,7 @@ log = logging.getLogger("ipregel")
 FIRST_BLOCK = 1 << 16
 BLOCK = 1 << 21
 MAX_LINE = 1 << 28
+MAX_HEAD_LINES = 500_000
 MAX_NESTING = 3
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -93,6 +94,8 @@ class Source:
         """The unread lines, which stay unread."""
         start, number = 0, self.line
         while start < self._whole - self._read or self.extend():
+            if number - self.line == MAX_HEAD_LINES:
+                raise self.error(number, f"there is still no edge after {MAX_HEAD_LINES:,} lines")
             end = self._buffer.index(b"\n", self._read + start) + 1 - self._read
             raw = bytes(self._buffer[self._read + start : self._read + end - 1])
             yield Line(number, start, end, trim(raw), raw)

@@ -1,6 +1,7 @@
 """From the ids of a file, as they were spelt, to the ids of a graph."""
 
 import re
+import threading
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def rank_names(
                 f"{shown(example)} is not a plain integer, so all ids are text and sort as text; "
                 "--ids integer (ids='integer') insists on integers",
             )
-    order = names.order()
+    order = _interruptible_order(names)
     ids, encoding = texts_of(names, order, source)
     if encoding != "utf-8":  # then the order of the bytes is not that of the letters
         again = np.argsort(ids, stable=True)
@@ -56,6 +57,24 @@ def rank_names(
     rank = np.empty(len(order), np.uint32)
     rank[order] = np.arange(len(order), dtype=np.uint32)
     return ids, rank
+
+
+def _interruptible_order(names: Names) -> np.ndarray:
+    """Sorting millions of names is one long native call, so Ctrl-C needs another thread to make it."""
+    if len(names) < AT_ONCE:
+        return names.order()
+    from concurrent.futures import Future
+
+    order: Future[np.ndarray] = Future()
+
+    def sort() -> None:
+        try:
+            order.set_result(names.order())
+        except MemoryError as error:
+            order.set_exception(error)
+
+    threading.Thread(target=sort, daemon=True).start()  # an executor would wait for it at exit
+    return order.result()
 
 
 def texts_of(names: Names, numbers: np.ndarray, source: Source) -> tuple[np.ndarray, str]:

@@ -119,6 +119,13 @@ def test_a_failure_leaves_nothing(content, to):
     assert [path.name for path in Path().iterdir()] == ["g.txt"]
 
 
+def test_the_input_is_not_overwritten():
+    path = saved(Path(), "AdjacencyGraph 1 0 0", "g.adj")
+    with pytest.raises(Error, match=r"g\.adj: it is the input"):
+        main(["g.adj", "g", "--to", "ligra-binary"])
+    assert path.read_text() == "AdjacencyGraph 1 0 0"
+
+
 def test_options_apply_to_a_native_graph():
     convert("1 2 5\n1 2 6\n2 1 7\n", "--to", "native")
     assert edges_of(read_graph("out", simple=True, weight=False)) == Counter([(1, 2), (2, 1)])

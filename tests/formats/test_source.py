@@ -99,6 +99,13 @@ def test_an_endless_line_is_refused(tmp_path, monkeypatch):
         read_graph(saved(tmp_path, TEXT + b"1" * (1 << 23)))
 
 
+def test_endless_blank_lines(tmp_path, monkeypatch):
+    assert read_edges(tmp_path, "from,to\n1,2\n" + ",\n" * 2**20) == {(1, 2): 1}
+    monkeypatch.setattr(source, "MAX_HEAD_LINES", 1000)
+    with pytest.raises(Error, match="no edge after 1,000 lines"):
+        read_graph(saved(tmp_path, "\n" * 2**20))
+
+
 @pytest.mark.parametrize("size", range(8, 16))
 def test_a_line_end_may_straddle_blocks(tmp_path, monkeypatch, size):
     monkeypatch.setattr(source, "FIRST_BLOCK", size)

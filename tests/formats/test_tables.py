@@ -291,6 +291,13 @@ def test_surprises_far_below_the_sample(tmp_path, caplog, threads):
         read_graph(saved(tmp_path, body + "1;2\n" + body + "1\n"), threads=threads)
 
 
+def test_many_text_ids_with_long_common_prefixes(tmp_path):
+    names = [f"{'https://example.org/' * (k % 15)}{k * 7919 % 70001}é" for k in range(70001)]
+    graph = read_graph(saved(tmp_path, "".join(f"{name} {names[0]}\n" for name in names)), threads=3)
+    assert graph.ids.tolist() == sorted(names)
+    assert edges_of(graph) == Counter((name, names[0]) for name in names)
+
+
 def test_a_title_as_wide_as_the_table(tmp_path):
     assert read_edges(tmp_path, "Roads,2024\nfrom,to\na,b\nb,c\n") == Counter([("a", "b"), ("b", "c")])
 
