@@ -17,12 +17,14 @@ cdef class Machine:
     cdef int bound_count, chunk_count
     cdef char* slots
     cdef size_t slot_size
-    cdef double checked_at
+    cdef double checked_at, crowded_until
     cdef bint catching
     cdef dict arrays
 
     cdef Tally work(self, Chunk function, const int64_t* listed, int64_t count, bint shared) noexcept nogil
     cdef Worker* worker(self, int thread, bint shared) noexcept nogil
+    cdef bint may_share(self, int64_t items) noexcept nogil
+    cdef void account(self, double started) noexcept nogil
     cdef int stopped(self) except -1 nogil
 
 

@@ -58,10 +58,12 @@ cdef extern from *:
 cdef enum:
     VERTEX_COST = 8  # in arcs, for balancing chunks
     LEAST_CHUNK = 256
+    LARGE_WORK = 65536  # items; so many are always worth sharing
     PUSH_COST = 6  # of pushing a message, against looking at an arc while pulling
     LIST_COST = 16  # of visiting a listed vertex, against passing over one in a scan
 
 cdef double SIGNAL_SECONDS = 0.05
+cdef double CROWDED_SECONDS = 1e-3
 cdef double SLOW_SECONDS = 1e-4
 
 
@@ -211,12 +213,14 @@ cdef class Machine:
         """
         cdef int k, chunks = self.bound_count
         cdef Tally total
-        shared = shared and self.threads > 1
+        cdef double started = openmp.omp_get_wtime()
+        shared = shared and self.may_share(count if count >= 0 else self.run.ids.count + self.arcs // 8)
         if count >= 0:
             chunks = min(count, min(<int64_t>MAX_CHUNKS, max(count // 4096, 4 * self.threads)) if shared else 1)
         if shared and chunks > 1:
             for k in prange(chunks, schedule="dynamic", num_threads=self.threads):
                 work_on(self, function, listed, count, k, chunks, self.worker(threadid(), True))
+            self.account(started)
         else:
             for k in range(chunks):
                 work_on(self, function, listed, count, k, chunks, self.worker(0, False))
@@ -229,6 +233,19 @@ cdef class Machine:
             total.arcs += self.tallies[k].arcs
             total.amount += self.tallies[k].amount
         return total
+
+    cdef bint may_share(self, int64_t items) noexcept nogil:
+        return self.threads > 1 and (items >= LARGE_WORK or openmp.omp_get_wtime() >= self.crowded_until)
+
+    cdef void account(self, double started) noexcept nogil:
+        """On a crowded machine a barrier may wait for a whole time slice. Small jobs then stay on one thread a while."""
+        cdef double now = openmp.omp_get_wtime(), lost = now - started
+        cdef int thread
+        for thread in range(self.threads):
+            lost -= self.workers[thread].busy
+            self.workers[thread].busy = 0
+        if lost > CROWDED_SECONDS:
+            self.crowded_until = now + min(8 * lost, SIGNAL_SECONDS)
 
     cdef int stopped(self) except -1 nogil:
         """Whether a fault has ended the run. Lets Python's signal handlers run now and then."""
@@ -247,11 +264,14 @@ cdef inline void work_on(
     memset(worker.tally, 0, sizeof(Tally))
     if ip_halting(&m.halt):
         return
+    cdef double started = 0 if worker.alone else openmp.omp_get_wtime()
     if count < 0:
         function(&m.run, worker, listed, m.bounds[k], m.bounds[k + 1])
     else:
         function(&m.run, worker, listed, count * k // chunks, count * (k + 1) // chunks)
     flush_woken(&m.run, worker)
+    if not worker.alone:
+        worker.busy += openmp.omp_get_wtime() - started
 
 
 cdef void** slot_named(Run* run, str name) except NULL:

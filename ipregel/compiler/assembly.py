@@ -63,6 +63,15 @@ def template(name: str) -> str:
 
 
 def assemble(typed: ir.TypedProgram, variant: Variant, extension: Extension | None = None) -> Module:
+    return _assemble(typed, variant, extension) if extension else _plain(typed, variant)
+
+
+@functools.lru_cache(maxsize=64)
+def _plain(typed: ir.TypedProgram, variant: Variant) -> Module:
+    return _assemble(typed, variant, None)
+
+
+def _assemble(typed: ir.TypedProgram, variant: Variant, extension: Extension | None) -> Module:
     outline, lowering, extension = typed.outline, Lowering(typed), extension or Extension()
     output = (
         with_width(typed.methods["output"].result, outline.width or 0) if "output" in typed.methods else outline.value
@@ -88,6 +97,7 @@ def assemble(typed: ir.TypedProgram, variant: Variant, extension: Extension | No
         "COUNTS_ARCS": variant.counts_arcs,
         "HOLDS_BACK": holds_back,
         "LEAST_FIRST": variant.order == "least",
+        "AGAINST": outline.direction == "in",
         "PUSHES": variant.lock is not None,
         "READS_EDGE": reads_edge,
         "READS_MESSAGE": reads_message,
@@ -95,6 +105,9 @@ def assemble(typed: ir.TypedProgram, variant: Variant, extension: Extension | No
         "USES_ARENA": bool(used & ALLOCATING or outline.width) or outline.form is Form.REDUCE,
         "HAS_VECTORS": bool(outline.width),
     }
+    switches["HAS_DENSE_LOOP"] = variant.pulls and not any(
+        map(switches.get, ("ALWAYS_LISTED", "BOTH_WAYS", "USES_ARENA"))
+    )
     declarations = [
         f"ctypedef {'uint64_t' if variant.wide_indices else 'uint32_t'} index_t\n"
         + "".join(f"ctypedef {lowering.layouts.name(type_)} {alias}\n" for alias, type_ in aliases.items()),

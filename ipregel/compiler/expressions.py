@@ -4,9 +4,9 @@ import ast
 import contextlib
 import functools
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, Protocol
 
 import numpy as np
@@ -60,6 +60,7 @@ class Unit(Protocol):
 
     def call(self, function: FunctionType, arguments: list[ir.Expr], site: ir.Site) -> ir.Expr: ...
     def parameter(self, name: str) -> ir.Expr: ...
+    def look(self, probe: Callable[[Any], Any]) -> Any: ...
     def shared_array(self, value: object) -> ir.Expr: ...
     def record_type(self, cls: type) -> Type: ...
     def total(self, name: str) -> ir.Expr: ...
@@ -72,6 +73,11 @@ class Static:
 
     value: Any
     receiver: ir.Expr | None = None  # of a bound method
+
+
+@dataclass(frozen=True)
+class Super:
+    cls: type
 
 
 class Expressions:
@@ -112,7 +118,8 @@ class Expressions:
                 case ast.Name(name) if self.source.is_local(name):
                     return self.variables.read(name, site)
                 case ast.Name(name):
-                    return self._known(self.source.resolve(name))
+                    source = self.source
+                    return self._known(self.unit.look(lambda _: source.resolve(name)))
                 case ast.Attribute(owner, name):
                     return self._attribute(self.operand(owner), name, site)
                 case ast.Tuple(items):
@@ -234,14 +241,18 @@ class Expressions:
 
     def _attribute(self, owner: ir.Expr | Static, name: str, site: ir.Site) -> ir.Expr | Static:
         if isinstance(owner, Static):
-            if isinstance(owner.value, super):
-                return self._member(owner.value, SELF, name, site) or self._known(_get(owner.value, name))
-            return self._known(_get(owner.value, name))
+            holder = owner.value
+            if isinstance(holder, Super):
+                found = self.unit.look(lambda program: _inherited(program, holder.cls, name))
+                return self._member(found, SELF, site, False) or self._known(found)
+            return self._known(self.unit.look(lambda _: _get(holder, name)))
         if isinstance(owner.type, Maybe):
             owner = unwrap(owner, site)
         outline, type_ = self.unit.outline, owner.type
         if type_ == PROGRAM:
-            return self._member(self.unit.program, owner, name, site) or self.unit.parameter(name)
+            declared = self.unit.look(lambda program: _code_in(program, name))
+            is_own = name in vars(self.unit.program)
+            return self._member(declared, owner, site, is_own) or self.unit.parameter(name)
         if type_ == VERTEX:
             attributes = {**intrinsics.VERTEX_ATTRIBUTES, "value": outline.value, "message": outline.message}
             if name in attributes:
@@ -264,20 +275,20 @@ class Expressions:
                 return fields(repeatable(owner) if isinstance(owner, ir.Build) else owner)[type_.names.index(name)]
             if name == "_replace":
                 return Static(name, owner)
-            if member := self._member(type_.cls._make(type_.fields), owner, name, site):
+            cls = type_.cls
+            if member := self._member(self.unit.look(lambda _: _code_in(cls, name)), owner, site, False):
                 return member
         raise Refusal(f"{type_} has no attribute `{name}` in compiled code")
 
-    def _member(self, instance: Any, receiver: ir.Expr, name: str, site: ir.Site) -> ir.Expr | Static | None:
-        """A method or a property of the program or of a NamedTuple."""
-        if not isinstance(instance, super):
-            declared = inspect.getattr_static(instance, name, None)
-            if isinstance(declared, property) and isinstance(declared.fget, FunctionType):
-                return self.unit.call(declared.fget, [receiver], site)
-        found = getattr(instance, name, None)
-        if isinstance(found, MethodType) and found.__self__ in (instance, self.unit.program, type(instance)):
-            return Static(found.__func__, receiver)
-        return Static(found) if callable(found) else None
+    def _member(self, declared: Any, receiver: ir.Expr, site: ir.Site, unbound: bool) -> ir.Expr | Static | None:
+        """A method or a property of the program or of a NamedTuple. A function in an instance's field is `unbound`."""
+        if isinstance(declared, property) and isinstance(declared.fget, FunctionType):
+            return self.unit.call(declared.fget, [receiver], site)
+        if isinstance(declared, staticmethod | classmethod):
+            return Static(declared.__func__, receiver if isinstance(declared, classmethod) else None)
+        if callable(declared):
+            return Static(declared, receiver if isinstance(declared, FunctionType) and not unbound else None)
+        return None
 
     def _call(self, node: ast.Call, site: ir.Site) -> ir.Expr | Static:
         callee = self.operand(node.func)
@@ -286,7 +297,7 @@ class Expressions:
         function = callee.value
         if function is super:
             owner = self.operand(node.args[0]) if node.args else Static(self.source.resolve("__class__"))
-            return Static(super(owner.value, self.unit.program))  # type: ignore[union-attr]
+            return Static(Super(owner.value))  # type: ignore[union-attr]
         if any(keyword.arg is None for keyword in node.keywords):
             raise Refusal("unpacking with `**` is outside the compiled subset")
         if _is_numpy(function) or (isinstance(function, str) and callee.receiver and arrays.is_array(callee.receiver)):
@@ -365,6 +376,20 @@ def _is_cast(function: object) -> bool:
 def _is_numpy(function: object) -> bool:
     home = getattr(function, "__module__", None) or ""
     return (isinstance(function, np.ufunc) or home.partition(".")[0] == "numpy") and not _is_cast(function)
+
+
+def _code_in(owner: object, name: str) -> object:
+    """A method or a property as its class holds it, or None for any other attribute."""
+    found = inspect.getattr_static(owner, name, None)
+    return found if callable(found) or isinstance(found, property | classmethod) else None
+
+
+def _inherited(program: object, after: type, name: str) -> object:
+    classes = type(program).__mro__
+    for cls in classes[classes.index(after) + 1 :] if after in classes else ():
+        if name in vars(cls):
+            return vars(cls)[name]
+    raise Refusal(f"no base class of {after.__name__} has `{name}`")
 
 
 def _get(owner: object, name: str) -> object:

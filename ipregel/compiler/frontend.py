@@ -2,12 +2,15 @@
 
 import contextlib
 import dataclasses
+import functools
 import inspect
+from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
 from ipregel.compiler import array_library, ir, library
 from ipregel.compiler.conversions import concrete, constant, convert, number, widened
+from ipregel.compiler.memory import Look, recall, remember
 from ipregel.compiler.source import Refusal, located, read_source
 from ipregel.compiler.statements import Statements
 from ipregel.compiler.subset import check_subset
@@ -37,13 +40,40 @@ from ipregel.model.types import (
 )
 
 SENDS = {"vertex.send", "vertex.broadcast", "edge.send"}
+ENTRIES = (
+    "compute",
+    "combine",
+    "retract",
+    "reduce",
+    "init_value",
+    "init_message",
+    "update",
+    "generate",
+    "same",
+    "output",
+)
+
+
+def _entry_probe(name: str) -> Callable[[Any], Any]:
+    return lambda program: getattr(type(program), name, None)
 
 
 def analyse(program: Program[Any, Any]) -> ir.TypedProgram:
+    """A class is typed again only if something that the last analysis looked at has changed."""
     outline = outline_of(program)
+    if known := recall(program, outline):
+        return known
+    looks: list[Look] = []
+    typed = _analyse(program, outline, looks)
+    remember(program, looks, typed)
+    return typed
+
+
+def _analyse(program: Program[Any, Any], outline: Outline, looks: list[Look]) -> ir.TypedProgram:
+    looks += [(probe, probe(program)) for probe in map(_entry_probe, ENTRIES)]
     totals: dict[str, Type] = dict.fromkeys(outline.totals, INT)
     while True:  # a total is an integer until something contributes a float
-        unit = Typer(program, outline, dict(totals))
+        unit = Typer(program, outline, dict(totals), looks)
         methods = {name: unit.method(name, *signature) for name, signature in _signatures(program, outline).items()}
         if unit.totals == totals:
             break
@@ -106,7 +136,10 @@ def _check_rights(name: str, method: ir.Function, outline: Outline, can_combine:
 class Typer:
     """Holds what the functions of one program share."""
 
-    def __init__(self, program: Program[Any, Any], outline: Outline, totals: dict[str, Type]) -> None:
+    def __init__(
+        self, program: Program[Any, Any], outline: Outline, totals: dict[str, Type], looks: list[Look] | None = None
+    ) -> None:
+        self.looks = [] if looks is None else looks
         self.program, self.outline, self.totals = program, outline, totals
         self.annotations = fields_of(type(program))
         self.parameters: dict[str, Type] = {}
@@ -139,6 +172,11 @@ class Typer:
             typed.body[:0] = _copies_of_arguments(typed, site)
         return typed
 
+    def look(self, probe: Callable[[Any], Any]) -> Any:
+        """Everything that typing learns from outside the source goes through here."""
+        self.looks.append((probe, answer := probe(self.program)))
+        return answer
+
     def record_type(self, cls: type) -> Type:
         return with_width(stored_type(cls), self.outline.width)
 
@@ -158,6 +196,8 @@ class Typer:
     def _specialise(
         self, function: FunctionType, types: list[Type], result: Type | None, caller: ir.Site | None
     ) -> ir.Function:
+        for part in ("__code__", "__defaults__", "__kwdefaults__"):
+            self.look(lambda _, part=part: getattr(function, part))  # type: ignore[misc]
         source = read_source(function)
         check_subset(source)
         self.stack.append(function)
@@ -167,23 +207,21 @@ class Typer:
         return typed
 
     def parameter(self, name: str) -> ir.Expr:
-        value = getattr(self.program, name, None)
-        if name in self.annotations:
-            type_ = parameter_type(self.annotations[name], value)
-        elif hasattr(self.program, name):
-            type_ = type_of_value(value)
-        else:
-            raise Refusal(f"{self.outline.name} has no field `{name}`")
+        if name in self.parameters:
+            return ir.Parameter(name, self.parameters[name])
+        type_ = self.look(functools.partial(_field_type, name, self.annotations))
         if type_ == NONE:
             return constant(None)
         if type_ == OPAQUE:
-            raise Refusal(f"compiled code cannot use `self.{name}`, which is a {type(value).__name__}")
+            raise Refusal(
+                f"compiled code cannot use `self.{name}`, which is a {type(getattr(self.program, name, None)).__name__}"
+            )
         self.parameters[name] = type_
         return ir.Parameter(name, type_)
 
     def shared_array(self, value: object) -> ir.Expr:
         name = next((name for name, held in self.constants.items() if held is value), f".{len(self.constants)}")
-        self.constants[name], self.parameters[name] = value, type_of_value(value)
+        self.constants[name], self.parameters[name] = value, self.look(lambda _: type_of_value(value))
         return ir.Parameter(name, self.parameters[name])
 
     def total(self, name: str) -> ir.Expr:
@@ -201,6 +239,14 @@ class Typer:
         if name not in self.totals:
             raise Refusal(f"{self.outline.name}.totals has no entry {name!r}")
         return constant(list(self.totals).index(name))
+
+
+def _field_type(name: str, annotations: dict[str, Any], program: object) -> Type:
+    if name in annotations:
+        return parameter_type(annotations[name], getattr(program, name, None))
+    if not hasattr(program, name):
+        raise Refusal(f"{type(program).__name__} has no field `{name}`")
+    return type_of_value(getattr(program, name))
 
 
 def _is_storable(type_: Type) -> bool:

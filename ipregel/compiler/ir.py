@@ -26,9 +26,10 @@ The names of operations:
 An operation fails where Python's would: a division by zero, a bad index, a domain error. Its `site` is for the message.
 """
 
+import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, get_args
 
 from ipregel.model.outline import Outline
 from ipregel.model.types import Type
@@ -183,6 +184,11 @@ class Function:
     site: Site
     built_in: bool = False
 
+    @functools.cached_property
+    def operations(self) -> frozenset[str]:
+        """Of the finished body, and of the functions that it calls."""
+        return frozenset(operations(self.body))
+
 
 @dataclass(eq=False)
 class TypedProgram:
@@ -194,15 +200,14 @@ class TypedProgram:
     lanes: "TypedProgram | None" = None  # of a program with vectors: `combine` and `retract` on one element of each
 
 
-_NODES = (Const, Local, Parameter, Op, Select, Build, Field, Call, Assign, Do, If, While, ForRange, ForEdges, Jump)
+_NODES = frozenset(get_args(Expr | Statement))
 
 
 def children(node: Expr | Statement) -> Iterator[Expr | Statement]:
     """The nodes directly within this one. The body of a called function is not among them."""
-    for part in fields(node):
-        value = getattr(node, part.name)
+    for value in vars(node).values():
         for item in value if isinstance(value, tuple | list) else (value,):
-            if isinstance(item, (*_NODES, Return, Raise)):
+            if type(item) in _NODES:
                 yield item
 
 

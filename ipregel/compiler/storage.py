@@ -17,7 +17,7 @@ def accessors(alias: str, type_: Type, layouts: Layouts, width: str = WIDTH) -> 
 
     - `load_x` gives a read-only view of a slot, and `store_x` writes one;
     - `keep_x` makes a copy that may be written, in the arena, and `set_x` overwrites such a copy;
-    - `size_of_x` is a slot's size, and `same_x` compares bit for bit.
+    - `zero_x` is zero, `size_of_x` a slot's size, and `same_x` compares bit for bit.
     """
     name, leaves = alias.lower(), member_paths(type_)
     same = " and ".join(
@@ -35,6 +35,8 @@ def accessors(alias: str, type_: Type, layouts: Layouts, width: str = WIDTH) -> 
         f"void set_{name}(Context* c, {alias}* own, {alias} x)",
     )
     functions = [function(signature, *body) for signature, body in zip(signatures, bodies, strict=True)]
+    zero = f"load_{name}(c, <const void*>c.parameters.zeros, 0)" if has_vectors(type_) else layouts.zero(type_)
+    functions.append(function(f"{alias} zero_{name}(Context* c)", f"return {zero}"))
     return [*functions, function(f"bint same_{name}({alias} a, {alias} b)", f"return {same}")]
 
 

@@ -19,7 +19,16 @@ from ipregel.errors import Error
 
 HEADERS = ("runtime.h", "arithmetic.h")
 # No -ffast-math, and no fused multiply-add: a compiled program rounds as the same Python does.
-FLAGS = ["-O2", "-fPIC", "-fwrapv", "-fno-strict-aliasing", "-fno-math-errno", "-ffp-contract=off", "-w"]
+FLAGS = [
+    "-O2",
+    "-fPIC",
+    "-fwrapv",
+    "-fno-strict-aliasing",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=off",
+    "-w",
+]
 INLINING = "-DCYTHON_INLINE=inline __attribute__((always_inline))"
 SANITISER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"]
 
@@ -30,6 +39,11 @@ _building = threading.Lock()
 
 def load(source: str, title: str) -> dict[str, int]:
     """The address of each function that the module exports. `title` is for the user, and not part of the key."""
+    return _load(source, title, os.environ.get("CC"), os.environ.get("IPREGEL_CACHE"))
+
+
+@functools.lru_cache(maxsize=64)
+def _load(source: str, title: str, *environment: str | None) -> dict[str, int]:
     import Cython
 
     compiler = _compiler()

@@ -5,7 +5,8 @@ then each goes on alone with what it has filed there since, for as long as that 
 The order affects only the work, never the answer.
 """
 
-from cython.parallel cimport prange, threadid
+cimport openmp
+from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdlib cimport calloc, free
 
@@ -50,6 +51,7 @@ cdef void relax_bucket(Machine m, Chunk relax, const Window* window, Shelf* shel
     cdef Shelf* shelf = shelves + thread
     cdef Shelf* other
     cdef int64_t begin, grab, turns = 0
+    cdef double started = openmp.omp_get_wtime()
     cdef int k
     for k in range(m.threads):
         other = shelves + (thread + k) % m.threads
@@ -63,6 +65,8 @@ cdef void relax_bucket(Machine m, Chunk relax, const Window* window, Shelf* shel
         relax(&m.run, worker, <const int64_t*>shelf.own.at, 0, shelf.own.count)
         file_entries(window, shelf, &worker.found, &worker.fault)
         turns += 1
+    if shared:
+        worker.busy += openmp.omp_get_wtime() - started
 
 
 cdef int64_t take_bucket(const Window* window, Shelf* shelves, int threads) noexcept nogil:
@@ -83,7 +87,7 @@ cdef bint is_heavy(Machine m, const Shelf* shelves, int64_t count) noexcept nogi
     for thread in range(m.threads if count < GRAB else 0):
         for k in range(shelves[thread].taken.count):
             arcs += degree(&m.run.sides[0].forward, shelves[thread].taken.at[k].vertex)
-    return m.threads > 1 and (count >= GRAB or arcs >= SHARED_WORK)
+    return (count >= GRAB or arcs >= SHARED_WORK) and m.may_share(count + count * m.arcs // m.run.ids.count)
 
 
 cdef int64_t move_window(Machine m, Window* window, Shelf* shelves, double width, int64_t done) noexcept nogil:
@@ -109,6 +113,7 @@ def settle(Machine m, size_t relax, const int64_t[::1] seeds, const double[::1] 
     cdef Shelf* shelves = <Shelf*>calloc(m.threads, sizeof(Shelf))
     cdef Window window = Window(0, 1 / width, WINDOW)
     cdef int64_t k, count, done = 0, rounds = 1
+    cdef double started
     cdef int thread
     if not shelves:
         raise MemoryError()
@@ -126,8 +131,10 @@ def settle(Machine m, size_t relax, const int64_t[::1] seeds, const double[::1] 
                     window.current += 1
                     continue
                 if is_heavy(m, shelves, count):
+                    started = openmp.omp_get_wtime()
                     for thread in prange(m.threads, schedule="static", num_threads=m.threads):
                         relax_bucket(m, <Chunk>relax, &window, shelves, thread, True)
+                    m.account(started)
                 else:
                     relax_bucket(m, <Chunk>relax, &window, shelves, 0, False)
                 done += count

@@ -14,7 +14,8 @@ cdef extern from *:
 cdef enum:
     LOOK_UP_SAVES = 15  # how many times fewer arcs the unreached read than they have, when the frontier is large
     LARGE_SHARE = 18  # a frontier of more than one in so many vertices is large
-    AHEAD = 8
+    BATCH = 512
+    SHARED_ARCS = 512  # each of a frontier's arcs may miss the cache, so even a few are worth sharing
 
 ctypedef struct Level:
     uint64_t* reached
@@ -34,31 +35,51 @@ cdef inline int64_t fan_out(const Run* run, int64_t v) noexcept nogil:
     return degree(&run.sides[0].forward, v) + (degree(&run.sides[1].forward, v) if run.side_count == 2 else 0)
 
 
-cdef inline void expand(const Run* run, Worker* worker, const int64_t* listed, int64_t count, bint wide) noexcept nogil:
+cdef inline void admit(const Run* run, Worker* worker, int64_t* candidates, int64_t count, bint wide) noexcept nogil:
+    """Whether a neighbour is new cannot be predicted, so the first loop has no branch on it."""
     cdef Level level = (<const Level*>run.labels)[0]
-    cdef Rows rows
-    cdef int64_t position, arc, v, arcs = 0
-    cdef uint64_t bit
+    cdef Rows rows = run.sides[0].forward
+    cdef int64_t k, v, new = 0, arcs = 0
+    cdef uint64_t word, bit
     cdef bint alone = worker.alone
-    cdef int k
-    for k in range(run.side_count):
-        rows = run.sides[k].forward
+    for k in range(count):
+        v = candidates[k]
+        word, bit = level.reached[v >> 6], 1ULL << (v & 63)
+        if alone:
+            level.reached[v >> 6] = word | bit
+        candidates[new] = v
+        new += (word & bit) == 0
+        ip_prefetch(<const char*>rows.starts + v * (8 if rows.wide_offsets else 4))
+    for k in range(new):
+        v = candidates[k]
+        if alone or not ip_or(level.reached + (v >> 6), 1ULL << (v & 63)) >> (v & 63) & 1:
+            ip_prefetch(<const char*>rows.neighbours + row_start(&rows, v) * (8 if wide else 4))
+            arcs += fan_out(run, v)
+            assign(run, &level, v)
+            wake(run, worker, v)
+    worker.tally.arcs += arcs
+
+
+cdef inline void expand(const Run* run, Worker* worker, const int64_t* listed, int64_t count, bint wide) noexcept nogil:
+    """Copies neighbours four at a time, whatever the degree, so that short rows cost no mispredicted branch."""
+    cdef int64_t candidates[BATCH + 4]
+    cdef Rows rows
+    cdef int64_t position, arc, end, last, held = 0
+    cdef int side, k
+    for side in range(run.side_count):
+        rows = run.sides[side].forward
         for position in range(count):
-            if position + AHEAD < count:
-                ip_prefetch(<const char*>rows.neighbours + row_start(&rows, listed[position + AHEAD]) * (8 if wide else 4))
-            for arc in range(row_start(&rows, listed[position]), row_end(&rows, listed[position])):
-                v = neighbour_at(&rows, arc, wide)
-                bit = 1ULL << (v & 63)
-                if level.reached[v >> 6] & bit:
-                    continue
-                if alone:
-                    level.reached[v >> 6] |= bit
-                elif ip_or(level.reached + (v >> 6), bit) & bit:
-                    continue
-                assign(run, &level, v)
-                arcs += fan_out(run, v)
-                wake(run, worker, v)
-    worker.tally.arcs = arcs
+            arc, end = row_start(&rows, listed[position]), row_end(&rows, listed[position])
+            while arc < end:
+                last = end - 1
+                for k in range(4):
+                    candidates[held + k] = neighbour_at(&rows, min(arc + k, last), wide)
+                held += min(end - arc, 4)
+                arc += 4
+                if held >= BATCH:
+                    admit(run, worker, candidates, held, wide)
+                    held = 0
+    admit(run, worker, candidates, held, wide)
 
 
 cdef inline bint is_reached(const Rows* rows, const uint64_t* reached, int64_t v, bint wide) noexcept nogil:
@@ -161,7 +182,7 @@ def traverse(Machine m, size_t level_chunk, const int64_t[::1] seeds, size_t val
                 list_newest(&level, words, frontier, 1)
             else:
                 m.woken_count = 0
-                tally = m.work(expand_wide if m.wide else expand_narrow, frontier, size, arcs >= 2 * SHARED_WORK)
+                tally = m.work(expand_wide if m.wide else expand_narrow, frontier, size, arcs >= SHARED_ARCS)
                 frontier, m.run.woken = m.run.woken, frontier
                 size = m.woken_count
             arcs = tally.arcs

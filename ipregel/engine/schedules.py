@@ -54,7 +54,7 @@ def _single_number(typed: ir.TypedProgram) -> bool:
 def can_fail(function: ir.Function) -> bool:
     """The laws hold only of calls that return, so a schedule may skip no call that might not."""
     raises = any(isinstance(node, ir.Raise | ir.While) for node in ir.walk(function.body))
-    return raises or any(name in CAN_FAIL or name.startswith("math.") for name in ir.operations(function.body))
+    return raises or any(name in CAN_FAIL or name.startswith("math.") for name in function.operations)
 
 
 def decide(typed: ir.TypedProgram, proofs: Proofs | None, facts: Facts, hindrance: str | None) -> Decision:
@@ -93,7 +93,7 @@ def _selective(typed: ir.TypedProgram, proofs: Proofs, facts: Facts, hindrance: 
         if not law:
             return Decision(Schedule.SUPERSTEPS, f"generate is not proved {words}")
     generate = typed.methods["generate"]
-    reads = {name for name in ir.operations(generate.body) if name.startswith(("edge.", "vertex."))}
+    reads = {name for name in generate.operations if name.startswith(("edge.", "vertex."))}
     may_skip = not can_fail(generate) or reads <= {"vertex.value", "vertex.message", "vertex.vertex_count"}
     if proofs.identity and facts.both_ways and not can_fail(generate):
         return Decision(Schedule.UNION_FIND, "generate is the identity and edges go both ways")

@@ -57,7 +57,7 @@ def choose_variant(typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines:
     if is_kernel and forward not in stored:
         pushes = False
 
-    operations = ir.operations([statement for method in typed.methods.values() for statement in method.body])
+    operations = frozenset().union(*(method.operations for method in typed.methods.values()))
     sends = not operations.isdisjoint(SENDS)
     fits_word = dtype_of(outline.message).itemsize in (1, 2, 4, 8) and not outline.width
     variant = Variant(

@@ -1,5 +1,6 @@
 """The types of values, messages and parameters, and how each is laid out in memory."""
 
+import functools
 import numbers
 import os
 import types
@@ -196,6 +197,7 @@ def is_path(annotation: object) -> bool:
     return isinstance(annotation, type) and issubclass(annotation, os.PathLike)
 
 
+@functools.lru_cache(maxsize=256)
 def annotations_of(cls: Any) -> dict[str, Any]:
     try:
         return typing.get_type_hints(cls)

@@ -16,8 +16,13 @@ IP_INLINE int64_t ip_bits(double x) {
 }
 
 IP_INLINE double ip_truediv_f(Place at, double a, double b) {
-    IP_FAIL_IF(b == 0)
-    return a / b;
+    if (ip_rarely(b == 0)) ip_fail(at, 0, 0, 0, 0);
+    return a / b; /* on both paths, so that it can be hoisted out of a loop */
+}
+
+IP_INLINE double ip_per(Place at, double a, int64_t count) {
+    if (ip_rarely(count == 0)) ip_fail(at, 0, 0, 0, 0);
+    return a / count;
 }
 
 IP_INLINE int64_t ip_floordiv_i(Place at, int64_t a, int64_t b) {

@@ -1,33 +1,72 @@
 # One superstep of a chunk of vertices.
 
-cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
-    cdef Context c
+cdef inline void compute_range(Context* c, const int64_t* listed, int64_t begin, int64_t end, bint dense) noexcept nogil:
+    """Where the superstep is dense, nearly all vertices stay awake and send, so only the others are counted."""
     cdef Vertex v
-    cdef Tally tally
-    cdef int64_t position
-    enter(&c, run, worker)
-    memset(&tally, 0, sizeof(Tally))
+    cdef Tally tally = Tally(0, 0, 0, 0, 0)
+    cdef int64_t position, fan
+    if dense:
+        tally.active = tally.awake = tally.senders = end - begin
+        tally.arcs = row_start(&c.run.sides[0].forward, end) - row_start(&c.run.sides[0].forward, begin)
     for position in range(begin, end):
-        visit(&c, &v, listed[position] if ALWAYS_LISTED or listed else position)
+        visit(c, &v, listed[position] if ALWAYS_LISTED or listed else position)
         if c.run.has_mail and c.run.mail[v.index]:
             c.run.mail[v.index] = IP_EMPTY
             if PUSHES:  # otherwise the flag only marks a receiver
-                v.message = keep_message(&c, load_message(&c, c.run.inbox, v.index))
+                v.message = keep_message(c, load_message(c, c.run.inbox, v.index))
                 v.has_message = True
         if c.run.pulling:
-            gather(&c, &v)
+            gather(c, &v)
         if not v.has_message and c.run.halted[v.index]:
+            if dense:
+                tally = Tally(tally.active - 1, tally.awake - 1, tally.senders - 1, tally.arcs - fan_out(c, v.index), 0)
             continue
-        v.value = load_value(&c, c.run.values, v.index)
-        step(&c, &v)
-        store_value(&c, c.run.values, v.index, v.value)
+        v.value = load_value(c, c.run.values, v.index)
+        step(c, &v)
+        fan = fan_out(c, v.index) if v.broadcasting else 0
+        store_value(c, c.run.values, v.index, v.value)
         c.run.halted[v.index] = v.halted
-        tally.active += 1
-        tally.awake += not v.halted
-        if v.broadcasting and fan_out(&c, v.index):
-            store_sent(&c, c.run.next_outbox, v.index, v.outbox)
+        if fan:
+            store_sent(c, c.run.next_outbox, v.index, v.outbox)
             c.run.next_sent[v.index] = 1
-            tally.senders += 1
-            tally.arcs += fan_out(&c, v.index)
-    worker.tally[0] = tally
-    (<Totals*>worker.totals)[0] = c.contributed
+        if not dense:
+            tally = Tally(tally.active + 1, tally.awake + (not v.halted), tally.senders + (fan > 0), tally.arcs + fan, 0)
+        elif ip_rarely(v.halted or not fan):
+            tally.awake -= v.halted
+            tally.senders -= fan == 0
+            tally.arcs -= fan_out(c, v.index) - fan
+    c.worker.tally[0] = tally
+    (<Totals*>c.worker.totals)[0] = c.contributed
+
+
+cdef inline bint is_plain(const Run* run) noexcept nogil:
+    """Whether the rows are those of a whole graph that does not change, with offsets of 32 bits."""
+    cdef const Side* side = &run.sides[0]
+    return (
+        run.outgoing.ends == <const void*>(<const uint32_t*>run.outgoing.starts + 1)
+        and run.incoming.ends == <const void*>(<const uint32_t*>run.incoming.starts + 1)
+        and memcmp(&run.outgoing, &side.backward if AGAINST else &side.forward, sizeof(Rows)) == 0
+        and memcmp(&run.incoming, &side.forward if AGAINST else &side.backward, sizeof(Rows)) == 0
+    )
+
+
+cdef inline Rows plain(Rows rows) noexcept nogil:
+    rows.ends = <const uint32_t*>rows.starts + 1
+    rows.wide_offsets = False
+    return rows
+
+
+cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    cdef Context c
+    enter(&c, run, worker)
+    if run.pulling and not listed:
+        read_ahead(&c, end)
+    if HAS_DENSE_LOOP and run.pulling and run.all_sent and not (listed or run.has_mail) and is_plain(run):
+        # The commonest heavy case gets a copy of the loop. These lines change nothing, but the C compiler learns.
+        c.run.has_mail, c.run.pulling, c.run.all_sent = False, True, True
+        c.run.outgoing, c.run.incoming = plain(c.run.outgoing), plain(c.run.incoming)
+        c.run.sides[0].forward = c.run.incoming if AGAINST else c.run.outgoing
+        c.run.sides[0].backward = c.run.outgoing if AGAINST else c.run.incoming
+        compute_range(&c, NULL, begin, end, True)
+    else:
+        compute_range(&c, listed, begin, end, False)

@@ -11,6 +11,7 @@ cdef extern from "arithmetic.h" nogil:
     double nearbyint(double)
     void qsort(void*, size_t, size_t, int (*)(const void*, const void*) noexcept nogil)
     int64_t ip_bits(double)
+    double ip_per(Place, double, int64_t)
     int64_t ip_abs(int64_t)
     int64_t ip_truncate(Place, double)
     int64_t ip_exact(Place, double)
@@ -41,25 +42,39 @@ ctypedef struct Context:
     Totals totals, contributed
     Worker* worker
     int64_t current  # the vertex that a fault is charged to
+    int64_t readable  # the arcs before this one that lie beyond the row in hand may be read, to prefetch
 
 
 cdef inline void enter(Context* c, const Run* run, Worker* worker) noexcept nogil:
+    cdef Totals nothing  # cleared apart: a context whose address has been passed on stays in memory
+    memset(&nothing, 0, sizeof(Totals))
     c.run = run[0]
     c.parameters = (<const Parameters*>run.parameters)[0]
     c.totals = (<const Totals*>run.totals)[0]
-    memset(&c.contributed, 0, sizeof(Totals))
+    c.contributed = nothing
     c.worker = worker
     c.current = -1
+    c.readable = 0
+
+
+cdef inline void read_ahead(Context* c, int64_t end) noexcept nogil:
+    """For a scan of the vertices up to `end`, where their rows follow one another without gaps."""
+    cdef const Rows* rows = &c.run.sides[0].backward
+    if not BOTH_WAYS and rows.ends == <const char*>rows.starts + (8 if rows.wide_offsets else 4):
+        c.readable = row_end(rows, end - 1)
 
 
 cdef inline void visit(Context* c, Vertex* v, int64_t index) noexcept nogil:
-    memset(v, 0, sizeof(Vertex))
+    blank(c, v, index)
+    release(c, 0)
+
+
+cdef inline void blank(Context* c, Vertex* v, int64_t index) noexcept nogil:
+    """Member by member: after a memset of the whole, the vertex would not be kept in registers."""
     v.index = c.current = index
     v.superstep = c.run.superstep
-    if HAS_VECTORS:
-        v.value = load_value(c, <const void*>c.parameters.zeros, 0)
-        v.message = load_message(c, <const void*>c.parameters.zeros, 0)
-    release(c, 0)
+    v.has_message = v.halted = v.broadcasting = False
+    v.value, v.message, v.outbox = zero_value(c), zero_message(c), zero_sent(c)
 
 
 cdef inline size_t arena_mark(Context* c) noexcept nogil:

@@ -1,5 +1,14 @@
 # Pulling: a receiver combines its neighbours' outboxes, and needs no lock.
 
+cdef enum:
+    AHEAD = 128  # arcs; the time to work through them covers a miss in the last cache
+
+
+cdef inline Message pulled_ahead(Context* c, const Side* side, int64_t arc, int64_t receiver, int64_t ahead) noexcept nogil:
+    ip_prefetch(<const Sent*>c.run.outbox + neighbour(&side.backward, arc + ahead))
+    return pulled(c, side, arc, receiver)
+
+
 cdef inline Message pulled(Context* c, const Side* side, int64_t arc, int64_t receiver) noexcept nogil:
     cdef Edge edge = edge_at(&side.backward, arc, receiver, not side.against)
     return offer(c, edge.far_end, load_sent(c, c.run.outbox, edge.far_end), edge)
@@ -16,22 +25,23 @@ cdef inline void receive(Context* c, Vertex* v, Message message, size_t* mark) n
 
 cdef inline Message gather_all(Context* c, const Side* side, int64_t v, int64_t arc, int64_t end) noexcept nogil:
     """For small messages, where every arc has one."""
-    cdef Message total = pulled(c, side, arc, v), second, third, fourth
+    cdef int64_t ahead = AHEAD if end + AHEAD <= c.readable else 0
+    cdef Message total = pulled_ahead(c, side, arc, v, ahead), second, third, fourth
     arc += 1
     if end - arc >= 7:  # four chains, so that no `combine` waits for the one before it
-        second = pulled(c, side, arc, v)
-        third = pulled(c, side, arc + 1, v)
-        fourth = pulled(c, side, arc + 2, v)
+        second = pulled_ahead(c, side, arc, v, ahead)
+        third = pulled_ahead(c, side, arc + 1, v, ahead)
+        fourth = pulled_ahead(c, side, arc + 2, v, ahead)
         arc += 3
         while arc + 4 <= end:
-            total = user_combine(c, total, pulled(c, side, arc, v))
-            second = user_combine(c, second, pulled(c, side, arc + 1, v))
-            third = user_combine(c, third, pulled(c, side, arc + 2, v))
-            fourth = user_combine(c, fourth, pulled(c, side, arc + 3, v))
+            total = user_combine(c, total, pulled_ahead(c, side, arc, v, ahead))
+            second = user_combine(c, second, pulled_ahead(c, side, arc + 1, v, ahead))
+            third = user_combine(c, third, pulled_ahead(c, side, arc + 2, v, ahead))
+            fourth = user_combine(c, fourth, pulled_ahead(c, side, arc + 3, v, ahead))
             arc += 4
         total = user_combine(c, user_combine(c, total, second), user_combine(c, third, fourth))
     while arc < end:
-        total = user_combine(c, total, pulled(c, side, arc, v))
+        total = user_combine(c, total, pulled_ahead(c, side, arc, v, ahead))
         arc += 1
     return total
 

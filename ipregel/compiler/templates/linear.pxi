@@ -82,6 +82,7 @@ cdef void sweep_chunk(const Run* run, Worker* worker, const int64_t* listed, int
     cdef int64_t index
     cdef double change = 0
     enter(&c, run, worker)
+    read_ahead(&c, end)
     for index in range(begin, end):
         visit(&c, &v, index)
         if c.run.pulling:

@@ -9,12 +9,8 @@ cdef inline Message offer(Context* c, int64_t sender, Sent sent, Edge edge) noex
     cdef Vertex v
     cdef Message message
     cdef int64_t current = c.current
-    memset(&v, 0, sizeof(Vertex))
-    if HAS_VECTORS:
-        v.value = load_value(c, <const void*>c.parameters.zeros, 0)
-        v.message = load_message(c, <const void*>c.parameters.zeros, 0)
+    blank(c, &v, sender)
     restore(&v, sent)
-    v.index = c.current = sender
     v.superstep = c.run.superstep - 1
     message = user_generate(c, &v, v.message, edge)
     c.current = current

@@ -29,10 +29,15 @@ typedef struct {
     int64_t site, vertex;
 } Place;
 
-IP_COLD void ip_fail(Place at, int64_t a, int64_t b, int64_t c, int64_t d) {
-    if (at.fault->site) return;
-    *at.fault = (Fault){at.site, at.vertex, {a, b, c, d}, at.fault->halt};
-    __atomic_store_n(at.fault->halt, 1, __ATOMIC_RELAXED);
+IP_COLD void ip_record(Fault *fault, int64_t site, int64_t vertex, int64_t a, int64_t b, int64_t c, int64_t d) {
+    if (fault->site) return;
+    *fault = (Fault){site, vertex, {a, b, c, d}, fault->halt};
+    __atomic_store_n(fault->halt, 1, __ATOMIC_RELAXED);
+}
+
+/* Takes the place apart: a struct passed to a real call would be built in memory, even where nothing fails. */
+IP_INLINE void ip_fail(Place at, int64_t a, int64_t b, int64_t c, int64_t d) {
+    ip_record(at.fault, at.site, at.vertex, a, b, c, d);
 }
 
 IP_COLD void ip_out_of_memory(Fault *fault) { ip_fail((Place){fault, IP_OUT_OF_MEMORY, -1}, 0, 0, 0, 0); }

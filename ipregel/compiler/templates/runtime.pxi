@@ -120,6 +120,7 @@ ctypedef struct Worker:
     Tally* tally  # of the chunk in hand
     void* totals  # likewise
     bint alone  # no other thread is running, so nothing needs to be atomic
+    double busy  # seconds of work in the parallel region
     Entries found
     int64_t waking
     int64_t wake[WAKE_BUFFER]

@@ -71,12 +71,29 @@ cdef void level_chunk(const Run* run, Worker* worker, const int64_t* listed, int
 cdef inline void relax(Context* c, const Side* side, Vertex* v) noexcept nogil:
     cdef Edge edge
     cdef Value offered
-    cdef int64_t arc
-    for arc in range(row_start(&side.forward, v.index), row_end(&side.forward, v.index)):
+    cdef int64_t arc, end = row_end(&side.forward, v.index)
+    for arc in range(row_start(&side.forward, v.index), end):
+        ip_prefetch(<const Value*>c.run.values + neighbour(&side.forward, min(arc + 32, end - 1)))
         edge = edge_at(&side.forward, arc, v.index, side.against)
         offered = user_generate(c, v, v.message, edge)
         if improve(c, edge.far_end, offered):
             ip_append(&c.worker.found, &c.worker.fault, edge.far_end, key_of(offered))
+
+
+cdef inline int weight_size(const Rows* rows) noexcept nogil:
+    if rows.weight_type <= WEIGHT_INT16:
+        return 1 if rows.weight_type <= WEIGHT_INT8 else 2
+    return 4 if rows.weight_type <= WEIGHT_FLOAT32 else 8 if rows.weight_type == WEIGHT_FLOAT64 else sizeof(Weight)
+
+
+cdef inline void foresee(Context* c, int64_t later, int64_t sooner) noexcept nogil:
+    """A vertex's row can be fetched only once its offset has arrived."""
+    cdef const Rows* rows = &c.run.sides[0].forward
+    ip_prefetch(<const Value*>c.run.values + later)
+    ip_prefetch(<const char*>rows.starts + later * (8 if rows.wide_offsets else 4))
+    ip_prefetch(<const index_t*>rows.neighbours + row_start(rows, sooner))
+    if READS_WEIGHTS:
+        ip_prefetch(<const char*>rows.weights + row_start(rows, sooner) * weight_size(rows))
 
 
 cdef void relax_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
@@ -87,6 +104,8 @@ cdef void relax_chunk(const Run* run, Worker* worker, const int64_t* listed, int
     cdef int64_t position
     enter(&c, run, worker)
     for position in range(begin, end):
+        if position + 8 < end:
+            foresee(&c, entries[position + 8].vertex, entries[position + 4].vertex)
         resume(&c, &v, entries[position].vertex)
         if key_of(v.value) < entries[position].key:  # it has improved since, and has another entry
             continue
