@@ -1,6 +1,7 @@
 """Write a graph algorithm in plain Python and run it at native speed."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from numpy import float32, float64, int8, int16, int32, int64, uint8, uint16, uint32, uint64
@@ -14,15 +15,18 @@ if TYPE_CHECKING:
     from ipregel.cli import run_script as main
     from ipregel.engine.result import Result
     from ipregel.engine.run import run
+    from ipregel.formats.operations import read_updates
     from ipregel.formats.reading import read_graph
     from ipregel.formats.vertex_values import read_vertex_table
     from ipregel.graph import Graph
     from ipregel.graph.updates import Updates
+    from ipregel.incremental.live import Incremental
 
 __all__ = [
     "Edge",
     "Error",
     "Graph",
+    "Incremental",
     "Kernel",
     "PerVertex",
     "Result",
@@ -39,6 +43,7 @@ __all__ = [
     "int64",
     "main",
     "read_graph",
+    "read_updates",
     "read_vertex_table",
     "run",
     "uint8",
@@ -50,13 +55,32 @@ __all__ = [
 # Imported on first use, so that a short run pays only for what it does.
 _LATE = {
     "Graph": "graph:Graph",
+    "Incremental": "incremental.live:Incremental",
     "Result": "engine.result:Result",
     "Updates": "graph.updates:Updates",
     "main": "cli:run_script",
     "read_graph": "formats.reading:read_graph",
+    "read_updates": "formats.operations:read_updates",
     "read_vertex_table": "formats.vertex_values:read_vertex_table",
     "run": "engine.run:run",
 }
+
+
+def _start_openmp() -> None:
+    """GNU OpenMP reads its settings once, as it loads.
+
+    By default a waiting thread spins for milliseconds, and on a busy machine keeps the one it waits for off the core.
+    """
+    if os.environ.keys().isdisjoint({"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"}):
+        os.environ["GOMP_SPINCOUNT"] = "10000"
+        try:
+            importlib.import_module("ipregel._core")
+        finally:
+            del os.environ["GOMP_SPINCOUNT"]
+    importlib.import_module("ipregel._core")  # which also makes forking safe
+
+
+_start_openmp()
 
 
 def __getattr__(name: str) -> Any:

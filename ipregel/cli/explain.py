@@ -1,4 +1,4 @@
-"""`ipregel explain`: the variant and the schedule that a program gets, and why."""
+"""`ipregel explain`: the variant, the schedule and the policy that a program gets, and why."""
 
 from ipregel.cli.loading import load_program
 from ipregel.cli.parameters import Parser, add_parameters, make_program
@@ -7,6 +7,7 @@ from ipregel.cli.run import split_app
 from ipregel.defines import parse_defines
 from ipregel.engine.binding import bind, check_fields
 from ipregel.engine.explain import explain, with_sample_setup
+from ipregel.incremental.explain import explain_policy
 from ipregel.threads import resolve_threads
 
 USAGE = "ipregel explain APP [GRAPH] [options]"
@@ -23,8 +24,9 @@ def main(arguments: list[str]) -> None:
     defines, threads = parse_defines(options.defines), resolve_threads(None)
     if options.graph:
         graph = read_from_options(options.graph, options, threads)
-        lines = explain(bind(make_program(cls, options, graph), graph), graph._topology, defines, threads)
+        program = bind(make_program(cls, options, graph), graph)
     else:
         check_fields(program := make_program(cls, options, None), None)
-        lines = explain(with_sample_setup(program), None, defines, threads)
-    print("\n".join(lines))
+        graph, program = None, with_sample_setup(program)
+    lines = explain(program, graph._topology if graph else None, defines, threads)
+    print("\n".join([*lines, *explain_policy(program, graph, threads)]))

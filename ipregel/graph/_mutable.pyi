@@ -34,16 +34,19 @@ class MutableGraph:
         """Point the machine's ids, rows, sides, out-weights and counts at the graph as it is now."""
     def keep_out_weights(self) -> None:
         """From now on, keep the sum of each vertex's outgoing weights."""
-    def narrow_weight_range(self, least: float, greatest: float) -> None:
-        """Replace the bounds by these, which the caller has found to hold."""
+    def narrow_weight_range(self) -> None:
+        """Make the bounds exact, by reading every weight."""
+    def sample_weights(self, count: int) -> ndarray | None: ...
     def find(self, code: int) -> int:
         """The index of a living vertex, or -1."""
     def codes(self, indices: ndarray) -> ndarray: ...
-    def alive(self) -> ndarray:
-        """A copy of the flags, by slot."""
+    def alive(self, indices: ndarray | None = None) -> ndarray:
+        """A copy of the flags of all slots, or of these."""
     def touched(self) -> ndarray:
         """A copy of the sealed batch's touched vertices: index, out_degree, in_degree, out_weight and was_alive."""
     def net_arcs(self, added: bool) -> tuple[ndarray, ndarray, ndarray | None]:
         """A copy of the sources, targets and weights of the arcs that the sealed batch added, or removed."""
     def packed_rows(self, incoming: bool, kept: ndarray, threads: int) -> tuple[ndarray, ndarray, ndarray | None]:
         """Offsets, neighbours and weights without slack. `kept` lists the living slots, and numbers them anew."""
+
+def mask_of(dtype: dtype) -> ndarray: ...

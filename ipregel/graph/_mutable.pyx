@@ -9,12 +9,13 @@ from ipregel.graph.updates import Updates, as_records
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
+from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 from libcpp cimport bool as cbool
 from libcpp.vector cimport vector
 
-from ipregel._core cimport MAX_CHUNKS, degree, neighbour_at, row_start
+from ipregel._core cimport MAX_CHUNKS, degree, neighbour_at, row_end, row_start, weight_at
 
 
 cdef extern from "_mutable_store.h" namespace "mutation" nogil:
@@ -34,6 +35,7 @@ cdef extern from "_mutable_store.h" namespace "mutation" nogil:
         void load(int64_t, int64_t, cbool, const int64_t*, const void*, size_t) except +
         int64_t code(int64_t)
         int64_t find(int64_t)
+        void list_ascending(int64_t*) except +
     cppclass ArcList:
         int64_t count
         Column sources, targets, weights
@@ -121,11 +123,11 @@ cdef int load_side(Store* store, Pool* pool, object side, int threads) except -1
     return PyErr_CheckSignals()
 
 
-def _mask_of(dtype):
+def mask_of(dtype):
     """255 for each byte of a record that belongs to a field."""
     mask = np.full(dtype.itemsize, 0 if dtype.names else 255, np.uint8)
     for part, offset, *_ in (dtype.fields or {}).values():
-        mask[offset : offset + part.itemsize] = _mask_of(part)
+        mask[offset : offset + part.itemsize] = mask_of(part)
     return mask
 
 
@@ -144,7 +146,7 @@ cdef class MutableGraph:
         self.wide = topology.index_type.itemsize == 8
         if weights is not None and weights.dtype.names:
             self.record_type, store.weight_type = weights.dtype, RECORD
-            for byte in _mask_of(weights.dtype).view(np.int8).tolist():
+            for byte in mask_of(weights.dtype).view(np.int8).tolist():
                 store.record_mask.push_back(byte)
         elif weights is not None:
             store.weight_type = WEIGHT_TYPES.index(weights.dtype) + 1
@@ -259,9 +261,31 @@ cdef class MutableGraph:
     def keep_out_weights(self):
         store_of(self).keep_out_weights()
 
-    def narrow_weight_range(self, double least, double greatest):
-        store_of(self).now.least, store_of(self).now.greatest = least, greatest
+    def narrow_weight_range(self):
+        cdef double least = INFINITY, greatest = -INFINITY
+        cdef int64_t v, arc
+        if self.weight_type is None or self.record_type is not None:
+            return
+        for v in range(self.slots):
+            for arc in range(row_start(&self.outgoing, v), row_end(&self.outgoing, v)):
+                least, greatest = min(least, weight_at(&self.outgoing, arc)), max(greatest, weight_at(&self.outgoing, arc))
+        store_of(self).now.least, store_of(self).now.greatest = (least, greatest) if self.arc_count else (1.0, 1.0)
         self.refresh()
+
+    def sample_weights(self, int64_t count):
+        if self.weight_type is None or self.record_type is not None:
+            return None
+        cdef int64_t v, length
+        found = []
+        for v in range(0, self.slots, self.slots // count + 1):
+            length = degree(&self.outgoing, v)
+            if length:
+                found.append(weight_at(&self.outgoing, row_start(&self.outgoing, v) + len(found) % length))
+        return np.array(found or [self.greatest_weight])
+
+    cdef int list_ascending(self, int64_t* into) except -1:
+        store_of(self).slots.list_ascending(into)
+        return 0
 
     @property
     def nbytes(self):
@@ -282,8 +306,10 @@ cdef class MutableGraph:
             into[k] = self.code_at(indices[k])
         return found
 
-    def alive(self):
-        return copied(self.delta.alive, self.slots, np.bool_)
+    def alive(self, indices=None):
+        if indices is None or not self.slots:
+            return copied(self.delta.alive, self.slots, np.bool_)
+        return np.asarray(<uint8_t[:self.slots]><uint8_t*>self.delta.alive)[indices] != 0
 
     def touched(self):
         return copied(self.delta.touched, self.delta.touched_count, TOUCHED)

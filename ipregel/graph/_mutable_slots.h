@@ -32,11 +32,7 @@ public:
     /* Dead or alive; -1 if the code has none. */
     int64_t slot_of(int64_t wanted) const {
         uint64_t rank = (uint64_t)wanted - (uint64_t)first;
-        if (rank < (uint64_t)dense) {
-            if (!dense_slots) return rank;
-            return width == 4 ? ((const uint32_t *)dense_slots)[rank] : ((const int64_t *)dense_slots)[rank];
-        }
-        return table[seek(wanted)] - 1;
+        return rank < (uint64_t)dense ? dense_slot(rank) : table[seek(wanted)] - 1;
     }
 
     int64_t find(int64_t wanted) const {
@@ -48,6 +44,19 @@ public:
         uint64_t rank = (uint64_t)wanted - (uint64_t)first;
         if (rank >= (uint64_t)dense) __builtin_prefetch(table.at(home(wanted)));
         else if (dense_slots) __builtin_prefetch((const char *)dense_slots + rank * width);
+    }
+
+    /* The living, in the order of their codes. */
+    void list_ascending(int64_t *into) const {
+        std::vector<std::pair<int64_t, int64_t>> others;
+        for (int64_t slot = dense; slot < count; slot++)
+            if (alive[slot]) others.emplace_back(codes[slot], slot);
+        if (!std::is_sorted(others.begin(), others.end())) std::sort(others.begin(), others.end());
+        auto other = others.begin();
+        for (; other != others.end() && other->first < first; ++other) *into++ = other->second;
+        for (int64_t rank = 0; rank < dense; rank++)
+            if (alive[dense_slot(rank)]) *into++ = dense_slot(rank);
+        for (; other != others.end(); ++other) *into++ = other->second;
     }
 
     bool has_free() const { return free_slot >= 0; }
@@ -84,6 +93,11 @@ private:
     size_t width = 4;
     Column table;  // slots counted from 1
     uint64_t salt = std::random_device()();  // so that no stream of ids can be made to collide
+
+    int64_t dense_slot(int64_t rank) const {
+        if (!dense_slots) return rank;
+        return width == 4 ? ((const uint32_t *)dense_slots)[rank] : ((const int64_t *)dense_slots)[rank];
+    }
 
     int64_t home(int64_t wanted) const { return scramble(wanted ^ salt) & mask; }
 

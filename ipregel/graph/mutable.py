@@ -21,7 +21,9 @@ ABSENT = -1  # the code of a name that no vertex ever had
 class Names:
     """Translates between ids and codes. An int64 is its own code; other ids are numbered as they first appear."""
 
-    def __init__(self, names: np.ndarray | None) -> None:
+    def __init__(self, names: np.ndarray | None, initial: int | None = None) -> None:
+        """`names` is by code. The first `initial` of them, by default all, are the initial graph's, and ascend."""
+        self.initial = IdMap(0) if names is None else IdMap.of(names[:initial])
         self._array = names if names is None or names.dtype.kind == "T" else names.astype(object)
         self.count = 0 if names is None else len(names)
         self._codes: dict[Any, int] | None = None
@@ -57,6 +59,10 @@ class Names:
             self._add([id])
         return self._table().get(id, ABSENT)
 
+    def known(self, ids: np.ndarray) -> np.ndarray:
+        """The code of each name, or ABSENT."""
+        return np.fromiter(map(self._table().get, ids.tolist(), itertools.repeat(ABSENT)), np.int64, len(ids))
+
     def coded(self, updates: Updates) -> Updates:
         """The same operations with codes for ids. For a graph of texts, an integer stands for its digits."""
         sources, targets = updates.sources, updates.targets
@@ -69,7 +75,7 @@ class Names:
             ids, table = ids.astype(self._array.dtype), self._table()
             added = dict.fromkeys(ids[updates.kinds == ADD].ravel().tolist())
             self._add(list(itertools.filterfalse(table.__contains__, added)))
-            codes = np.fromiter(map(table.get, ids.ravel().tolist(), itertools.repeat(ABSENT)), np.int64, ids.size)
+            codes = self.known(ids.ravel())
         return Updates._of(
             updates.kinds, codes[::2], codes[1::2], updates.weights, updates.has_target, updates.has_weight
         )

@@ -1,7 +1,7 @@
 """Operations on a graph, held as arrays."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -106,6 +106,9 @@ class Updates:
             self.has_target[which],
             self.has_weight[which],
         )
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return map(self.__getitem__, range(len(self)))
 
     def __repr__(self) -> str:
         return f"<Updates: {len(self):,} operations>"

@@ -4,6 +4,10 @@ from ipregel._core cimport Machine
 from ipregel.graph._mutable cimport MutableGraph
 
 
+cdef enum:  # as `Outcome`
+    DONE, TOO_COSTLY, START_OVER
+
+
 cdef class Policy:
     cdef readonly object harness
     cdef readonly MutableGraph graph

@@ -1,14 +1,130 @@
 """`ip.Incremental`."""
 
-from typing import Any
+import contextlib
+import dataclasses
+import itertools
+import numbers
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Self
 
 import numpy as np
 
+from ipregel.engine.binding import bind
+from ipregel.engine.result import Result
+from ipregel.engine.run import OutOfMemory
+from ipregel.errors import UsageError
+from ipregel.formats.atomic import PathLike
+from ipregel.graph import Graph
+from ipregel.graph._mutable import MutableGraph
+from ipregel.graph.mutable import Names, complete
+from ipregel.graph.topology import Adjacency, Topology
 from ipregel.graph.updates import Updates
+from ipregel.incremental._session import Changes
 from ipregel.incremental.changes import Group
+from ipregel.incremental.choice import POLICIES, stand_in
+from ipregel.incremental.keeper import Keeper
+from ipregel.incremental.lineage import Lineage
+from ipregel.model.outline import outline_of
+from ipregel.model.programs import Program
+from ipregel.model.types import Record, dtype_of
+from ipregel.threads import resolve_threads
+
+Batch = Updates | Iterable[Sequence[Any]]
+NO_MEMORY = "there is not enough memory for this batch; the graph and the result are as they were"
 
 
 class Incremental:
+    """A program's answer on a graph, kept current as the graph changes. The caller's graph is left as it is.
+
+    `policy` may name MF, MP, MV or ME, and is refused where it would be unsound. With `restart=False`, a batch never
+    starts over merely to save time.
+    """
+
+    _metadata: Any = None
+
+    def __init__(
+        self,
+        program: Program[Any, Any],
+        graph: Graph,
+        *,
+        threads: int | None = None,
+        policy: str = "auto",
+        restart: bool = True,
+    ) -> None:
+        if not isinstance(policy, str) or policy not in ("auto", *POLICIES):
+            raise UsageError(f"policy must be 'auto', {', '.join(map(repr, POLICIES))}, not {policy!r}")
+        threads, started = resolve_threads(threads), time.perf_counter()
+        bound = bind(program, graph)
+        running = stand_in(bound)
+        running = bound if running is bound else bind(running, graph)
+        with _enough_memory(f"there is not enough memory to keep {type(program).__name__} current on {graph!r}"):
+            topology = _with_records(complete(graph._topology, threads), running)
+            names = Names(topology.ids.names)
+            keeper = Keeper(running, MutableGraph(topology, threads), names, threads, policy, bool(restart))
+            lineage = Lineage.of(program, bound, running)
+            keeper.begin(topology, insist=True)
+        self._take(keeper, lineage, time.perf_counter() - started)
+
+    def _take(self, keeper: Keeper, lineage: Lineage, seconds: float) -> None:
+        self._keeper, self._lineage, self._seconds = keeper, lineage, seconds
+        self._result: tuple[int, Result] | None = None
+
+    @property
+    def policy(self) -> str:
+        """The memoization policy in use: MF, MP, MV or ME. A batch that breaks its conditions changes it."""
+        return self._keeper.policy.name
+
+    @property
+    def result(self) -> Result:
+        """What `ip.run` gives on the graph as it now is. Later batches leave a result that was taken as it is."""
+        if self._result is None or self._result[0] != self._keeper.version:
+            self._result = None
+            self._result = self._keeper.version, self._keeper.result(self._seconds)
+        return self._result[1]
+
+    def apply(self, operations: Batch) -> Changes:
+        """Apply operations such as `("a", 1, 2, 3.5)`, `("d", 4, 5)` and `("u", 7, 8, 2.0)` in order, all or none."""
+        try:
+            return self._keeper.apply(operations)
+        except MemoryError:
+            raise OutOfMemory(NO_MEMORY) from None
+
+    def track(self, transactions: Iterable[Batch], batch_size: int = 256) -> Iterator[Changes]:
+        """The changes that each transaction makes to the version of the graph before it.
+
+        Up to `batch_size` are applied together, so `result` may be ahead of the changes that were yielded. If one
+        fails, those before it stand and are yielded first.
+        """
+        if not isinstance(batch_size, numbers.Integral) or batch_size < 1:
+            raise UsageError(f"batch_size must be a whole number, one or more, not {batch_size!r}")
+        if isinstance(transactions, Updates) or not isinstance(transactions, Iterable):
+            raise UsageError("track needs a sequence of transactions, each of which is a batch for `apply`")
+        return itertools.chain.from_iterable(self._groups(iter(transactions), min(int(batch_size), 2**31)))
+
+    def _groups(self, transactions: Iterator[Batch], size: int) -> Iterator[list[Changes]]:
+        while True:
+            waiting: list[Batch] = []
+            failure: BaseException | None = None
+            try:
+                # A source may fill one list again and again, so each is copied as it comes.
+                waiting.extend(t[:] if type(t) is list else _settled(t) for t in itertools.islice(transactions, size))
+            except Exception as error:
+                failure = error
+            ended = len(waiting) < size
+            while waiting:
+                results: list[Changes] = []
+                try:
+                    self._keeper.apply_each(waiting, results)
+                    del waiting[: len(results)]
+                except BaseException as error:
+                    failure, waiting = OutOfMemory(NO_MEMORY) if isinstance(error, MemoryError) else error, []
+                yield results
+            if failure:
+                raise failure
+            if ended:
+                return
+
     def _apply_group(
         self,
         updates: Updates,
@@ -24,8 +140,75 @@ class Incremental:
         as many valid operations as its bounds span. One that the updates do not fill is left for a later call, unless
         `partial`. The group also ends early when its results grow large, so go on from the `bounds[-1]` returned.
         """
-        raise NotImplementedError
+        keeper, bounds = self._keeper, np.ascontiguousarray(bounds, np.int64)
+        codes, values, removed, receipts, ignored, error = keeper.apply_group(
+            updates, bounds, simple, valid_only, partial
+        )
+        offsets, removed_offsets = receipts["changed"], receipts["removed"]
+        if keeper.translates or keeper.drift >= 0:
+            groups = [np.repeat(np.arange(len(ends) - 1), np.diff(ends)) for ends in (offsets, removed_offsets)]
+            codes, values, removed = keeper.present(codes, values, removed, receipts["divisor"][1:][groups[0]], *groups)
+        return Group(
+            codes,
+            values,
+            offsets.copy(),
+            removed,
+            removed_offsets.copy(),
+            receipts["operations"].copy(),
+            ignored.nonzero()[0],
+            receipts["edges"][1:],
+            receipts["vertices"][1:],
+            receipts["restarted"][1:] != 0,
+            OutOfMemory(NO_MEMORY) if isinstance(error, MemoryError) else error,
+        )
 
-    def _save(self, path: Any, metadata: Any) -> None:
+    def save(self, path: PathLike) -> None:
+        """Write the graph and all that is remembered to one file, which appears whole or not at all."""
+        self._save(path, None)
+
+    def _save(self, path: PathLike, metadata: Any) -> None:
         """`save`, with anything that JSON holds. After `load` it is the attribute `_metadata`."""
-        raise NotImplementedError
+        from ipregel.incremental import saving
+
+        with _enough_memory(f"there is not enough memory to write {path}"):
+            saving.save(path, self._keeper, self._lineage, metadata)
+
+    @classmethod
+    def load(cls, path: PathLike, program: Program[Any, Any], *, threads: int | None = None) -> Self:
+        """Go on from what `save` wrote. The program must have the same class name and parameters.
+
+        If its code differs, the result is computed again from the stored graph.
+        """
+        from ipregel.incremental import saving
+
+        live, started = cls.__new__(cls), time.perf_counter()
+        with _enough_memory(f"there is not enough memory to load {path}"):
+            keeper, lineage, live._metadata = saving.load(path, program, resolve_threads(threads))
+        live._take(keeper, lineage, time.perf_counter() - started)
+        return live
+
+    def __repr__(self) -> str:
+        graph, name = self._keeper.graph, self._lineage.name
+        return f"<Incremental: {name} under {self.policy}, {graph.vertex_count:,} vertices, {graph.edge_count:,} edges>"
+
+
+def _settled(transaction: Any) -> Any:
+    """An iterator may be spent by the time that the next one is taken, as those of `itertools.groupby` are."""
+    return list(transaction) if isinstance(transaction, Iterator) else transaction
+
+
+@contextlib.contextmanager
+def _enough_memory(complaint: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise OutOfMemory(complaint) from None
+
+
+def _with_records(topology: Topology, program: Program[Any, Any]) -> Topology:
+    """A graph without edges does not say what its edges will carry, but the program does."""
+    edge = outline_of(program).edge
+    if topology.arc_count or not isinstance(edge, Record) or not topology.outgoing:
+        return topology
+    side = Adjacency(topology.outgoing.offsets, topology.outgoing.neighbours, np.zeros(0, dtype_of(edge)))
+    return dataclasses.replace(topology, outgoing=side, incoming=side)

@@ -8,7 +8,7 @@ When `update` is called, the graph holds the batch, `graph.delta` its net effect
 graph and up-to-date parameters. The policy adds to `edges_touched` and `vertices_touched`, gives up once their sum
 passes the budget, and notes each vertex whose value may have changed. The array attached as `values` must then hold
 every living vertex's value. The caller publishes the noted and the touched vertices (all, if `output` reads a vertex
-count that changed), and finds which really differ. It also looks for a negative cycle when a budget runs out.
+count that changed), and finds which really differ.
 """
 
 import dataclasses

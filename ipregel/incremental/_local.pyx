@@ -1,0 +1,133 @@
+"""Drives the compiled templates of the policies that work in place, MP and MF, with no Python between the calls."""
+
+from libc.stdint cimport int64_t, uint8_t
+from libc.stdlib cimport free
+
+from ipregel._core cimport IP_OUT_OF_MEMORY, Chunk, Fault, Place, address, ip_fail, ip_halting
+from ipregel.graph._mutable cimport Delta
+from ipregel.incremental._policy cimport DONE, START_OVER, TOO_COSTLY, Policy
+
+include "templates/local.pxi"
+
+cdef enum:
+    SLICE = 1 << 18  # edges and vertices between two looks for a Ctrl-C
+    KEPT_BYTES = 1 << 16  # of a list, between batches
+
+
+cdef void empty(List* items, int64_t kept) noexcept:
+    items.count = 0
+    if items.bytes > kept:
+        free(items.at)
+        items.at, items.bytes = NULL, 0
+
+
+cdef class LocalPolicy(Policy):
+    cdef Local state
+    cdef Sums committed
+    cdef Chunk follow, undo
+    cdef bint counts_vertices
+    cdef dict shared
+    cdef public object backup
+
+    def __init__(self, harness, bint counts_vertices):
+        super().__init__(harness)
+        self.follow, self.undo = <Chunk><size_t>harness.entries["follow_chunk"], <Chunk><size_t>harness.entries["undo_chunk"]
+        self.counts_vertices, self.shared = counts_vertices, {}
+        self.state.delta = &self.graph.delta
+        self.share()
+
+    def __dealloc__(self):
+        self.empty_lists(0)
+        empty(&self.state.backlog, 0)
+
+    cdef void empty_lists(self, int64_t kept) noexcept:
+        empty(&self.state.noted, kept)
+        empty(&self.state.journal, kept)
+        empty(&self.state.heap, kept)
+        empty(&self.state.queue, kept)
+
+    def share(self, **arrays):
+        self.shared.update(arrays)
+        cdef Local* s = &self.state
+        s.flags, s.parents = <uint8_t*>address(self.shared.get("flags")), address(self.shared.get("parents"))
+        s.limits, s.carried = address(self.shared.get("limits")), <double*>address(self.shared.get("carried"))
+        s.taken, s.residuals = <double*>address(self.shared.get("taken")), <double*>address(self.shared.get("residuals"))
+        s.arcs = self.machine.arcs
+        self.machine.run.labels = s
+
+    def configure(self, double tolerance=0, double precision=0, bint relative=False, bint same_along=False, int64_t stand_in=0):
+        self.state.tolerance, self.state.precision, self.state.stand_in = tolerance, precision, stand_in
+        self.state.relative, self.state.same_along = relative, same_along
+
+    @property
+    def sums(self):
+        return self.state.sums
+
+    @sums.setter
+    def sums(self, Sums sums):
+        self.state.sums = sums
+
+    @property
+    def allowance(self):
+        return allowance(&self.state)
+
+    @property
+    def unsound(self):
+        return self.state.status == UNSOUND
+
+    def call(self, str name):
+        cdef Chunk function = <Chunk><size_t>self.harness.entries[f"{name}_chunk"]
+        with nogil:
+            self.machine.work(function, NULL, 1, False)
+        self.check()
+
+    def finish(self):
+        self.work_through(2**62)
+
+    cdef int work_through(self, int64_t budget) except -1:
+        cdef Local* s = &self.state
+        while s.status == PAUSED and s.edges + s.vertices <= budget:
+            s.pause = min(s.edges + s.vertices + SLICE, budget + 1)
+            if s.edges or self.interruptible:
+                with nogil:
+                    self.machine.work(self.follow, NULL, 1, False)
+            else:  # most batches end in their first slice, sooner than another thread would hand the GIL back
+                self.machine.work(self.follow, NULL, 1, False)
+            self.check()
+        return 0
+
+    cpdef int update(self, int64_t budget) except -1:
+        cdef Local* s = &self.state
+        cdef int64_t k
+        if self.counts_vertices and self.graph.vertex_count != s.delta.old_vertex_count:
+            return START_OVER
+        s.arcs = self.machine.arcs
+        s.push_limit = s.arcs // 32 + 2 * (s.delta.added.count + s.delta.removed.count) + 100_000
+        self.work_through(2**62 if s.taken else budget)  # sweeps from where MF stands cost less than starting over
+        self.edges_touched += s.edges
+        self.vertices_touched += s.vertices
+        if s.status == PAUSED:
+            return TOO_COSTLY
+        if s.status == UNSOUND:
+            return START_OVER
+        if s.status == SPREAD_WIDE and not self.sweep():
+            return START_OVER
+        for k in range(0 if self.all_noted else s.noted.count):
+            self.note(index_at(&s.noted, k))
+        return DONE
+
+    cpdef commit(self):
+        cdef Local* s = &self.state
+        cdef int64_t k
+        for k in range(s.noted.count):
+            s.flags[index_at(&s.noted, k)] &= LISTED
+        self.empty_lists(KEPT_BYTES)
+        s.status = s.phase = s.cursor = s.edges = s.vertices = s.serial = s.hopeful = s.wasted = 0
+        self.committed, self.backup = s.sums, None
+
+    cpdef rollback(self):
+        for array, copy in self.backup or ():
+            array[...] = copy
+        self.undo(&self.machine.run, NULL, NULL, 0, 0)
+        self.state.sums = self.committed
+        self.commit()

@@ -1,0 +1,479 @@
+# distutils: language = c++
+"""Takes a batch through the graph and the policy to the list of what changed, all or nothing, without Python.
+
+What is rare is left to the methods of `Keeper`, the subclass in keeper.py.
+"""
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.incremental._policy import clear_faults
+
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
+from libc.float cimport LDBL_EPSILON
+from libc.math cimport fabsl, floor
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy, memmove
+from libcpp.algorithm cimport sort, unique
+from libcpp.utility cimport pair
+from libcpp.vector cimport vector
+
+from ipregel._core cimport weight_at
+from ipregel.graph._mutable cimport Delta, MutableGraph, Operation, Operations
+from ipregel.incremental._policy cimport DONE, START_OVER, Policy
+
+cdef extern from *:
+    """
+    /* Empties a buffer, and keeps its memory only if that is little. */
+    template <class T> static void release(std::vector<T> &buffer) {
+        if (buffer.capacity() * sizeof(T) > 1 << 17) std::vector<T>().swap(buffer);
+        buffer.clear();
+    }
+    """
+    void release[T](vector[T]&)
+
+cdef enum:
+    WARMED = 32  # operations that are prefetched together
+    GROUP_BYTES = 1 << 25  # of results, at which a group ends early
+    BORN = 2  # in place of 1, among the flags of the living
+
+ctypedef struct Receipt:  # of a transaction in a group; the first three are where its parts end
+    int64_t changed, removed, operations, edges, vertices, restarted
+    double divisor
+
+RECEIPT = np.dtype([(name, np.int64) for name in ("changed", "removed", "operations", "edges", "vertices", "restarted")] + [("divisor", float)])
+cdef object INT64 = np.dtype(np.int64), empty = np.empty
+cdef object NO_IDS = np.zeros(0, np.int64)
+NO_IDS.flags.writeable = False
+
+
+cdef char* start_of(object array) except? NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
+    cdef char* start = <char*>view.buf
+    PyBuffer_Release(&view)
+    return start
+
+
+cdef object array_of(const void* data, int64_t count, object dtype, size_t size):
+    array = empty(count, dtype)
+    if count:
+        memcpy(start_of(array), data, count * size)
+    return array
+
+
+cdef int list_ascending(MutableGraph graph, vector[int64_t]* slots) except -1:
+    slots.resize(graph.vertex_count)
+    return graph.list_ascending(slots.data())
+
+
+cdef class Changes:
+    """What a batch changed. `ids` ascends and `values` follows it; `removed` has the ids of the vertices that are gone."""
+
+    cdef readonly object ids, values, removed
+    cdef readonly int64_t applied, ignored, edges_touched, vertices_touched
+    cdef readonly bint restarted
+
+    def __repr__(self):
+        return (
+            f"<Changes: {len(self.ids):,} values, {len(self.removed):,} removed; {self.applied:,} operations applied, "
+            f"{self.ignored:,} ignored; {self.edges_touched:,} edges touched{', started over' if self.restarted else ''}>"
+        )
+
+
+cdef class Session:
+    cdef readonly MutableGraph graph
+    cdef readonly object names
+    cdef readonly Policy policy
+    cdef public int64_t capacity, budget, version
+    cdef public double least_weight, greatest_weight  # that the proofs allow
+    cdef public double drift  # of the divisor, that may go unreported; negative without `normalise`
+    cdef public double divisor
+    cdef public bint whole_weights, has_tables, publishes_count, publishes_degrees, translates
+    cdef public bint unmeasured  # there was no vertex yet to show the length of a published vector
+    cdef public bint stale  # the policy is in doubt, and must be computed again
+    cdef bint busy
+
+    cdef readonly object published, dtype  # by slot, before any division
+    cdef object no_values
+    cdef char* table
+    cdef size_t size
+    cdef char kind
+    cdef vector[uint8_t] mask  # zero where a record has padding; empty if it has none
+    cdef long double total, churn  # of the published values, and of all that was added to or taken from their sum
+
+    # The transaction in hand, and then those of the group so far.
+    cdef vector[pair[int64_t, int64_t]] noted  # codes and slots
+    cdef vector[int64_t] slots, changed, removed
+    cdef vector[char] fresh, values
+    cdef vector[uint8_t] ignored
+    cdef vector[Receipt] receipts
+
+    def __init__(self, MutableGraph graph, names):
+        self.graph, self.names, self.drift = graph, names, -1
+
+    def install(self, Policy policy):
+        self.policy = policy
+
+    def set_published(self, published, dtype, mask):
+        self.published, self.dtype, self.size, self.table = published, dtype, dtype.itemsize, start_of(published)
+        self.kind = ord(dtype.kind)
+        self.mask = [] if all(mask) else mask
+        self.no_values = np.zeros(0, dtype)
+        self.no_values.flags.writeable = False
+
+    def publish_all(self):
+        list_ascending(self.graph, &self.slots)
+        self.compute_fresh(self.policy)
+        cdef size_t k
+        for k in range(self.slots.size()):
+            memcpy(self.table + self.slots[k] * self.size, &self.fresh[k * self.size], self.size)
+        self.total, self.churn = self.sum_of_fresh(), 0
+        self.divisor = self.total
+        self.tidy()
+
+    def ascending(self):
+        cdef vector[int64_t] slots
+        list_ascending(self.graph, &slots)
+        return array_of(slots.data(), slots.size(), INT64, 8)
+
+    def check_idle(self):
+        if self.busy:
+            raise Error("this Incremental is in the middle of a batch: it serves one thread at a time")
+
+    def apply(self, given):
+        cdef int64_t known = self.enter(), taken = 0
+        cdef Operations operations = Operations(self.graph, self.names)
+        cdef list results = []
+        try:
+            operations.add(given)
+            self.ignored.resize(operations.count + 1)
+            taken = self.transact(operations, 0, operations.count, False, False, True, results)
+        finally:
+            self.leave(operations, taken, known)
+        return results[0]
+
+    def apply_each(self, list transactions, list results):
+        cdef int64_t known = self.enter(), taken = 0, warmed = 0
+        cdef Operations operations = Operations(self.graph, self.names)
+        cdef vector[int64_t] ends
+        cdef size_t held = 0
+        malformed = None
+        try:
+            try:
+                for given in transactions:
+                    operations.add(given)
+                    ends.push_back(operations.count)
+            except Exception as error:
+                malformed = error
+            self.ignored.resize(operations.count + 1)
+            for end in ends:
+                warmed = self.warm(operations, taken, warmed)
+                taken = self.transact(operations, taken, end - taken, False, False, True, results)
+                held += self.values.size() + 8 * self.changed.size()
+                self.tidy_results()
+                if held > GROUP_BYTES:
+                    return
+            if malformed is not None:
+                raise malformed
+        finally:
+            self.leave(operations, taken, known)
+
+    def apply_group(self, updates, const int64_t[::1] bounds, bint simple, bint valid_only, bint partial):
+        cdef int64_t known = self.enter(), taken = 0, warmed = 0, k, end, wanted
+        cdef Operations operations = Operations(self.graph, self.names)
+        failure = None
+        try:
+            operations.add(updates)
+            self.ignored.resize(operations.count + 1)
+            self.receipts.resize(1)  # of nothing, so that the ends are offsets too
+            try:
+                for k in range(bounds.shape[0] - 1):
+                    wanted = bounds[k + 1] - bounds[k]
+                    if wanted and taken == operations.count or self.values.size() + 8 * self.changed.size() > GROUP_BYTES:
+                        break
+                    warmed = self.warm(operations, taken, warmed)
+                    end = self.transact(operations, taken, wanted, simple, valid_only, partial, None)
+                    if wanted and end == taken:
+                        break
+                    taken = end
+            except BaseException as error:
+                failure = error
+            return (
+                array_of(self.changed.data(), self.changed.size(), INT64, 8),
+                array_of(self.values.data(), self.changed.size(), self.dtype, self.size),
+                array_of(self.removed.data(), self.removed.size(), INT64, 8),
+                array_of(self.receipts.data(), self.receipts.size(), RECEIPT, sizeof(Receipt)),
+                array_of(self.ignored.data(), taken, np.bool_, 1),
+                failure,
+            )
+        finally:
+            self.leave(operations, taken, known)
+
+    cdef int64_t warm(self, Operations operations, int64_t position, int64_t warmed) noexcept:
+        if position < warmed:
+            return warmed
+        self.graph.warm(operations.at + position, operations.count - position)
+        return position + WARMED
+
+    cdef int64_t enter(self) except -1:
+        if self.busy:
+            self.check_idle()
+        cdef int64_t known = self.names.count if self.translates else 0
+        self.busy = True
+        return known
+
+    cdef int leave(self, Operations operations, int64_t taken, int64_t known) except -1:
+        """`known` names had codes before this call. Of the later ones, only those that were added may keep theirs."""
+        cdef int64_t k
+        self.busy = False
+        self.tidy()
+        if operations.coded:
+            for k in range(taken):
+                if operations.at[k].kind == c"a":
+                    known = max(known, operations.at[k].source + 1, operations.at[k].target + 1)
+            self.names.forget_after(known)
+        return 0
+
+    cdef void tidy(self) noexcept:
+        release(self.noted)
+        release(self.slots)
+        release(self.fresh)
+        release(self.ignored)
+        self.tidy_results()
+
+    cdef void tidy_results(self) noexcept:
+        release(self.changed)
+        release(self.values)
+        release(self.removed)
+        release(self.receipts)
+
+    cdef int64_t transact(
+        self, Operations operations, int64_t start, int64_t wanted, bint simple, bint valid_only, bint partial, list results
+    ) except -1:
+        """Returns where the next transaction starts. Nothing that can fail comes after the policy's commit."""
+        cdef Policy policy = self.policy, successor
+        cdef int64_t end = start, missing = wanted, invalid = 0, count, k
+        cdef size_t changed = self.changed.size(), removed = self.removed.size(), receipts = self.receipts.size()
+        cdef long double total = self.total, churn = self.churn
+        cdef double divisor = self.divisor
+        cdef Receipt receipt
+        policy.edges_touched = policy.vertices_touched = policy.noted_count = policy.all_noted = 0
+        try:
+            PyErr_CheckSignals()
+            while missing and end < operations.count:
+                count = min(missing, operations.count - end)
+                self.graph.apply(operations.at + end, count, simple, &self.ignored[end])
+                for k in range(end, end + count):
+                    invalid += self.ignored[k]
+                end += count
+                missing = wanted - (end - start) + (invalid if valid_only else 0)
+            if missing and not partial:
+                self.graph.rollback()
+                self.graph.attach(policy.machine)
+                return start
+            self.graph.seal()
+            successor = self.follow(policy)
+            self.collect(successor, successor is not policy)
+            receipt = Receipt(
+                self.changed.size(), self.removed.size(), end, policy.edges_touched, policy.vertices_touched, False, self.divisor
+            )
+            if successor is not policy:
+                receipt.edges += max(successor.edges_touched, successor.machine.arcs)
+                receipt.vertices += max(successor.vertices_touched, self.graph.vertex_count)
+                receipt.restarted = True
+            self.receipts.push_back(receipt)
+            if results is not None:
+                changes = self.changes(&receipt, end - start - invalid, invalid)
+            PyErr_CheckSignals()
+            self.stale = True
+            if successor is not policy:
+                self.adopt(successor)
+            elif self.graph.delta.touched_count:
+                policy.commit()
+            if results is not None:
+                results.append(changes)
+        except BaseException:
+            self.changed.resize(changed)
+            self.values.resize(changed * self.size)
+            self.removed.resize(removed)
+            self.receipts.resize(receipts)
+            self.total, self.churn, self.divisor = total, churn, divisor
+            self.undo()
+            raise
+        for k in range(<int64_t>self.slots.size()):
+            memcpy(self.table + self.slots[k] * self.size, &self.fresh[k * self.size], self.size)
+        self.graph.commit()
+        self.graph.attach(successor.machine)
+        self.stale = False
+        self.version += 1
+        return end
+
+    cdef int undo(self) except -1:
+        """If even this is interrupted, the graph and the published values are still right, and the policy is stale."""
+        cdef bint stale = self.stale
+        self.stale = True
+        try:
+            clear_faults(self.policy.machine)
+            if not stale:
+                self.policy.rollback()
+        finally:
+            self.graph.rollback()
+            self.graph.attach(self.policy.machine)
+        self.stale = stale
+        return 0
+
+    cdef Policy follow(self, Policy policy):
+        """The policy that has the answer for the sealed batch: this one, or a new one."""
+        cdef MutableGraph graph = self.graph
+        cdef const Delta* delta = &graph.delta
+        cdef bint sound = not self.stale and (delta.old_vertex_count or not self.unmeasured)
+        cdef int outcome = START_OVER
+        cdef int64_t k
+        graph.attach(policy.machine)
+        if graph.slots > self.capacity:
+            self.make_room()
+        if sound and not delta.touched_count:
+            return policy
+        if self.whole_weights:
+            for k in range(delta.added.count):
+                if weight_at(&delta.added.targets, k) != floor(weight_at(&delta.added.targets, k)):
+                    self.refuse_weight(weight_at(&delta.added.targets, k))
+        if not self.least_weight <= graph.least_weight <= graph.greatest_weight <= self.greatest_weight:
+            sound = self.admit_weights() and sound
+        if self.has_tables and sound:
+            for k in range(delta.touched_count):
+                if delta.touched[k].was_alive != delta.alive[delta.touched[k].index]:
+                    sound = self.admit_vertices()
+                    break
+        if sound and policy.interruptible:
+            with policy.machine:
+                outcome = policy.update(self.budget)
+        elif sound:
+            outcome = policy.update(self.budget)
+        return policy if outcome == DONE else self.start_over()
+
+    cdef int compute_fresh(self, Policy policy) except -1:
+        cdef size_t k
+        self.fresh.resize(self.slots.size() * self.size)
+        if self.slots.empty():
+            return 0
+        if policy.interruptible:
+            with policy.machine:
+                policy.publish(self.slots.data(), self.slots.size(), self.fresh.data())
+        else:
+            policy.publish(self.slots.data(), self.slots.size(), self.fresh.data())
+        for k in range(self.fresh.size() if self.mask.size() else 0):
+            self.fresh[k] &= self.mask[k % self.size]
+        return 0
+
+    cdef int collect(self, Policy policy, bint everything) except -1:
+        """Appends to `changed`, `values` and `removed`. Leaves in `slots` and `fresh` what is to be published."""
+        cdef MutableGraph graph = self.graph
+        cdef const Delta* delta = &graph.delta
+        cdef size_t k, kept = 0, removed = self.removed.size()
+        cdef int64_t index
+        cdef bint refreshed = False
+        self.noted.clear()
+        self.slots.clear()
+        everything = everything or policy.all_noted or policy.noted_count > graph.slots // 4 + 1024
+        everything = everything or self.publishes_count and graph.vertex_count != delta.old_vertex_count
+        for k in range(<size_t>delta.touched_count):
+            index = delta.touched[k].index
+            if delta.touched[k].was_alive and not delta.alive[index]:
+                self.removed.push_back(graph.code_at(index))
+                self.count_in(self.table + index * self.size, -1)
+            elif delta.alive[index] and not everything and (self.publishes_degrees or not delta.touched[k].was_alive):
+                self.noted.push_back(pair[int64_t, int64_t](graph.code_at(index), index))
+        sort(self.removed.begin() + removed, self.removed.end())
+        if everything:
+            list_ascending(graph, &self.slots)
+        else:
+            for k in range(<size_t>policy.noted_count):
+                if delta.alive[policy.noted[k]]:
+                    self.noted.push_back(pair[int64_t, int64_t](graph.code_at(policy.noted[k]), policy.noted[k]))
+            sort(self.noted.begin(), self.noted.end())
+            self.noted.erase(unique(self.noted.begin(), self.noted.end()), self.noted.end())
+            for k in range(self.noted.size()):
+                self.slots.push_back(self.noted[k].second)
+        self.compute_fresh(policy)
+
+        self.mark_births(True)
+        try:
+            if self.drift >= 0:
+                refreshed = self.refresh_divisor(policy, everything)
+            for k in range(self.slots.size()):
+                index = self.slots[k]
+                if refreshed or delta.alive[index] == BORN or memcmp(self.table + index * self.size, &self.fresh[k * self.size], self.size):
+                    self.slots[kept] = index
+                    memmove(&self.fresh[kept * self.size], &self.fresh[k * self.size], self.size)
+                    kept += 1
+        finally:
+            self.mark_births(False)
+        self.slots.resize(kept)
+        self.values.insert(self.values.end(), self.fresh.begin(), self.fresh.begin() + kept * self.size)
+        for k in range(kept):
+            self.changed.push_back(graph.code_at(self.slots[k]))
+        return 0
+
+    cdef void mark_births(self, bint marked) noexcept:
+        """A new vertex is reported whatever its slot held. Its flag says so for a moment, which saves a search."""
+        cdef const Delta* delta = &self.graph.delta
+        cdef int64_t k
+        for k in range(delta.touched_count):
+            if not delta.touched[k].was_alive and delta.alive[delta.touched[k].index]:
+                (<uint8_t*>delta.alive)[delta.touched[k].index] = BORN if marked else 1
+
+    cdef bint refresh_divisor(self, Policy policy, bint everything) except -1:
+        """Returns whether it has drifted too far, in which case every vertex is in `slots`."""
+        cdef size_t k
+        for k in range(0 if everything else self.slots.size()):
+            self.count_in(&self.fresh[k * self.size], 1)
+            if self.graph.delta.alive[self.slots[k]] != BORN:
+                self.count_in(self.table + self.slots[k] * self.size, -1)
+        if not everything:
+            if fabsl(self.total - self.divisor) + self.churn * LDBL_EPSILON <= self.drift * fabsl(self.divisor):
+                return False
+            list_ascending(self.graph, &self.slots)
+            self.compute_fresh(policy)
+        self.total, self.churn = self.sum_of_fresh(), 0
+        if <double>self.total == self.divisor or fabsl(self.total - self.divisor) <= self.drift * min(fabsl(self.total), fabsl(self.divisor)):
+            return False
+        self.divisor = self.total
+        return True
+
+    cdef void count_in(self, const char* value, int sign) noexcept:
+        if self.drift >= 0:
+            self.total += sign * self.number(value)
+            self.churn += fabsl(self.total)
+
+    cdef long double sum_of_fresh(self) noexcept:
+        cdef long double total = 0
+        cdef size_t k
+        for k in range(self.slots.size() if self.drift >= 0 else 0):
+            total += self.number(&self.fresh[k * self.size])
+        return total
+
+    cdef double number(self, const char* value) noexcept:
+        cdef int64_t word = 0
+        cdef int unused = 64 - 8 * self.size
+        if self.kind == c"f":
+            return (<const double*>value)[0] if self.size == 8 else (<const float*>value)[0]
+        memcpy(&word, value, self.size)
+        return <double>(word << unused >> unused) if self.kind == c"i" else <double><uint64_t>word
+
+    cdef Changes changes(self, const Receipt* receipt, int64_t applied, int64_t ignored):
+        """The buffers hold this transaction alone."""
+        cdef Changes made = Changes.__new__(Changes)
+        made.ids, made.values, made.removed = NO_IDS, self.no_values, NO_IDS
+        if receipt.changed:
+            made.ids = array_of(self.changed.data(), receipt.changed, INT64, 8)
+            made.values = array_of(self.values.data(), receipt.changed, self.dtype, self.size)
+        if receipt.removed:
+            made.removed = array_of(self.removed.data(), receipt.removed, INT64, 8)
+        if self.translates or self.drift >= 0:
+            made.ids, made.values, made.removed = self.present(made.ids, made.values, made.removed, self.divisor)
+        made.applied, made.ignored, made.restarted = applied, ignored, receipt.restarted
+        made.edges_touched, made.vertices_touched = receipt.edges, receipt.vertices
+        return made

@@ -1,0 +1,65 @@
+"""The conditions that the policies put on a program and its data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import algebra, ir
+from ipregel.compiler.algebra.verdicts import STATEMENTS
+from ipregel.compiler.lowering import INDEX_FORMS
+from ipregel.engine.plan import Plan
+from ipregel.model.outline import Form, has_method
+from ipregel.model.types import has_vectors
+
+
+class Unsound(Exception):
+    """The data does not meet a condition of the policy, as the text says."""
+
+
+def not_in_place(plan: Plan) -> str | None:
+    outline = plan.typed.outline
+    if outline.form is not Form.FIXPOINT:
+        return f"it needs a kernel that runs to its fixpoint, and this is {outline.form.value}"
+    if has_method(plan.program, "stop"):
+        return "`stop` counts supersteps"
+    if outline.totals:
+        return "`totals` are made in supersteps"
+    if outline.value != outline.message or has_vectors(outline.value):
+        return "it needs values and messages of one type, without vectors"
+    return None
+
+
+def unproved(proofs: algebra.Proofs | None, *laws: str) -> str | None:
+    for law in laws:
+        if not (verdict := getattr(proofs, law)):
+            words = f"it is {'false' if verdict.holds is False else 'not proved'} that {STATEMENTS[law]}"
+            return f"{words} ({verdict.detail})" if verdict.detail else words
+    return None
+
+
+def _nodes(plan: Plan, *methods: str) -> list[Any]:
+    chosen = [method for name, method in plan.typed.methods.items() if name in methods or not methods]
+    return list(ir.walk([statement for method in chosen for statement in method.body]))
+
+
+def reads_vertex_count(plan: Plan, *methods: str) -> bool:
+    """By default, in any method but `output`."""
+    nodes = _nodes(plan, *methods or plan.typed.methods.keys() - {"output"})
+    return any(isinstance(node, ir.Op) and node.name == "vertex.vertex_count" for node in nodes)
+
+
+def has_loops(plan: Plan) -> bool:
+    return any(isinstance(node, ir.While | ir.ForRange) for node in _nodes(plan))
+
+
+def looks_up_others(plan: Plan) -> bool:
+    """Whether a `PerVertex` is read at an id other than the vertex's own or an edge's end."""
+    lookups = [node.operands[1] for node in _nodes(plan) if isinstance(node, ir.Op) and node.name == "lookup"]
+    return not all(isinstance(id_, ir.Op) and id_.name in INDEX_FORMS for id_ in lookups)
+
+
+def stored(arrays: Mapping[str, np.ndarray], name: str, like: np.ndarray) -> np.ndarray:
+    if arrays[name].shape != like.shape or arrays[name].dtype != like.dtype:
+        raise ValueError(f"`{name}` has the wrong shape or type")
+    return arrays[name]

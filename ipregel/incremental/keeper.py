@@ -1,0 +1,189 @@
+"""The rare turns of a batch: more room, a wider range of weights, starting over, and ids that need translating."""
+
+import dataclasses
+import logging
+import math
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import algebra, ir
+from ipregel.compiler.algebra.situation import ANY, limits_of
+from ipregel.defines import parse_defines
+from ipregel.engine.plan import Plan, make_plan
+from ipregel.engine.result import Result, _named
+from ipregel.engine.variants import NEEDS
+from ipregel.errors import Error
+from ipregel.graph._mutable import MutableGraph, mask_of
+from ipregel.graph.ids import IdMap, names_array
+from ipregel.graph.mutable import Names, without_vertices
+from ipregel.graph.topology import Topology
+from ipregel.incremental._session import Session
+from ipregel.incremental.choice import proofs_that_keep, restore_policy, start_policy
+from ipregel.incremental.conditions import looks_up_others
+from ipregel.incremental.policy import Policy, Setting, grown
+from ipregel.model.outline import Form
+from ipregel.model.programs import Program
+from ipregel.model.types import Array, Scalar, Type, dtype_of, scalars_of, with_width
+
+UNLIMITED = 2**62
+LEAST_BUDGET = 50_000  # below this, starting over has more overhead than there is work to save
+BUDGET_SHARE = 6  # a step of following a change costs about so many steps of a run from scratch, or more
+LEAST_DRIFT = 1e-13
+
+log = logging.getLogger("ipregel")
+
+
+class Keeper(Session):
+    def __init__(
+        self, program: Program[Any, Any], graph: MutableGraph, names: Names, threads: int, wanted: str, restart: bool
+    ) -> None:
+        super().__init__(graph, names)
+        self.program, self.threads, self.wanted, self.restart = program, threads, wanted, restart
+        self.capacity, self.translates = graph.slots + graph.slots // 64 + 16, not names.plain
+        self.plan = self._replan()
+        typed, outline = self.plan.typed, self.plan.typed.outline
+        shown = ir.operations(typed.methods["output"].body) if "output" in typed.methods else set()
+        self.publishes_count = "vertex.vertex_count" in shown
+        self.publishes_degrees = not self.plan.used.keys().isdisjoint(NEEDS)
+        weighs = bool(self.plan.used.keys() & {"edge.weight", "vertex.out_weight"})
+        self.whole_weights = weighs and isinstance(outline.edge, Scalar) and outline.edge.kind != "f"
+        self.output: Type = outline.value
+        if outline.normalise:
+            tolerance = getattr(program, "tolerance", None)
+            self.drift = max(tolerance / 2 if isinstance(tolerance, int | float) else 0.0, LEAST_DRIFT)
+
+    def begin(self, topology: Topology | None, insist: bool) -> None:
+        self._begin(start_policy(self._setting(self.plan), self.wanted, insist, self.capacity, topology))
+
+    def resume(self, name: str, arrays: Mapping[str, np.ndarray]) -> bool:
+        if policy := restore_policy(self._setting(self.plan), name, self.capacity, arrays):
+            self._begin(policy)
+        return policy is not None
+
+    def _begin(self, policy: Policy) -> None:
+        self._measure_output(policy)
+        if self.drift >= 0 and not isinstance(self.output, Scalar):
+            name = self.plan.typed.outline.name
+            raise Error(f"{name}.normalise needs published values that are single numbers, not {self.output}")
+        self.adopt(policy)
+        self.publish_all()
+
+    def _replan(self) -> Plan:
+        shell = dataclasses.replace(without_vertices(self.graph, self.names.initial), arc_count=self.graph.arc_count)
+        return make_plan(self.program, shell, parse_defines(()))
+
+    def _setting(self, plan: Plan) -> Setting:
+        return Setting(plan, self.graph, self.names, self.threads)
+
+    def _measure_output(self, policy: Policy) -> None:
+        """A published vector's length is known only once there is a vertex."""
+        harness, output = policy.harness, policy.harness.module.output
+        if isinstance(output, Array) and "output" in harness.plan.typed.methods and self.graph.vertex_count:
+            slot = policy.machine.probe(harness.entries["measure_chunk"], int(self.graph.alive().argmax()), 0)
+            harness.check()
+            output = with_width(output, int.from_bytes(slot[:8], sys.byteorder))
+            harness.packed.set_widths(harness.outline.width or 0, dtype_of(output).shape[0], harness.plan.typed)
+        if self.published is None or dtype_of(output) != self.dtype:
+            if self.published is not None and not self.unmeasured:
+                raise Error(f"`output` gives {output}, where it gave {self.output} before")
+            self.output, dtype = output, dtype_of(output)
+            self.set_published(np.zeros(self.capacity, dtype), dtype, mask_of(dtype).tolist())
+
+    # The session calls the rest.
+
+    def adopt(self, policy: Policy) -> None:
+        if self.policy is not None and policy.name != self.policy.name:
+            level = logging.WARNING if self.policy.name == self.wanted else logging.INFO
+            log.log(
+                level, "the policy is now %s in place of %s, to suit the graph as it is", policy.name, self.policy.name
+            )
+        self.plan, self.has_tables = policy.harness.plan, bool(policy.harness.tables)
+        self.unmeasured = isinstance(self.output, Array) and not self.graph.vertex_count
+        self._allow(policy.harness.proofs)
+        work = max(policy.edges_touched + policy.vertices_touched, policy.machine.arcs + self.graph.slots)
+        self.budget = work // BUDGET_SHARE + LEAST_BUDGET if self.restart else UNLIMITED
+        self.install(policy)
+
+    def _allow(self, proofs: algebra.Proofs | None) -> None:
+        allowed, edge = proofs.assumed.weights if proofs else ANY, self.plan.typed.outline.edge
+        low = math.nextafter(allowed.low, math.inf) if allowed.low_open else allowed.low
+        high = math.nextafter(allowed.high, -math.inf) if allowed.high_open else allowed.high
+        if self.whole_weights and isinstance(edge, Scalar):
+            low, high = max(low, limits_of(edge)[0]), min(high, limits_of(edge)[1])
+        self.least_weight, self.greatest_weight = low, high
+
+    def make_room(self) -> None:
+        capacity = self.graph.slots + self.graph.slots // 8 + 16
+        stale, self.stale = self.stale, True
+        self.set_published(grown(self.published, capacity), self.dtype, mask_of(self.dtype).tolist())
+        self.policy.harness.tables.grow(capacity)
+        self.policy.grow(capacity)
+        self.capacity, self.stale = capacity, stale
+
+    def refuse_weight(self, weight: float) -> None:
+        outline = self.plan.typed.outline
+        raise Error(f"{outline.name} reads edges of type {outline.edge}, which cannot hold the weight {weight}")
+
+    def admit_weights(self) -> bool:
+        """Whether the policy is still sound, now that a weight lies outside the range that was proved."""
+        if not self.whole_weights and self._reprove():
+            return True
+        self.graph.narrow_weight_range()  # the weight may have gone again
+        return self._reprove()
+
+    def _reprove(self) -> bool:
+        plan = self._replan()
+        proofs = proofs_that_keep(self.policy, plan)
+        if proofs or not plan.proofs:
+            self.plan = plan
+            self._allow(proofs)
+        return bool(proofs or not plan.proofs)
+
+    def admit_vertices(self) -> bool:
+        """Fill in the tables for new vertices. Returns whether the vertices that did not change still read the same."""
+        touched = self.graph.touched()
+        alive = self.graph.alive(touched["index"].copy())
+        listed = self.policy.harness.tables.assign(touched["index"][touched["was_alive"] != alive])
+        return not (listed and looks_up_others(self.plan))
+
+    def start_over(self) -> Policy:
+        if self.policy.name in ("MV", "ME") and self.plan.typed.outline.form is Form.FIXPOINT:
+            self.graph.narrow_weight_range()  # the weight that ruled out a better policy may be gone
+        successor = start_policy(self._setting(self._replan()), self.wanted, False, self.capacity, None)
+        self._measure_output(successor)
+        return successor
+
+    def present(
+        self, codes: np.ndarray, values: np.ndarray, removed: np.ndarray, divisors: Any, *groups: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Ids and values as the user sees them. `groups` number the transaction of each code, and each removed one."""
+        names = self.names.by_code
+        if self.drift >= 0:
+            values = values if values.dtype.kind == "f" else values.astype(np.float64)
+            with np.errstate(all="ignore"):
+                values = values / np.where(divisors, divisors, 1).astype(values.dtype)
+        elif names is not None and any(leaf.is_id for _, leaf in scalars_of(self.output)):
+            values = _named(values, self.output, names)
+        if names is None:
+            return codes, values, removed
+        orders = [
+            self._order(listed, group) for listed, group in zip((codes, removed), groups or (None, None), strict=True)
+        ]
+        return names[codes[orders[0]]], values[orders[0]], names[removed[orders[1]]]
+
+    def _order(self, codes: np.ndarray, groups: np.ndarray | None) -> Any:
+        """The initial graph's names ascend with their codes. Later ones need sorting in."""
+        if not len(codes) or codes.max() < self.names.initial.count:
+            return slice(None)
+        order = np.argsort(self.names.ids(codes), kind="stable")
+        return order if groups is None else order[np.argsort(groups[order], kind="stable")]
+
+    def result(self, seconds: float) -> Result:
+        self.check_idle()
+        slots = self.ascending()
+        ids, values, _ = self.present(self.graph.codes(slots), self.published[slots], slots[:0], self.divisor)
+        ids = names_array(ids.tolist()) if ids.dtype == object and len(ids) else ids
+        return Result(IdMap.of(ids), values, self.output, getattr(self.policy, "supersteps", 0), True, seconds)

@@ -1,0 +1,140 @@
+"""MP, for a kernel that keeps the best of its messages: one parent for each vertex. See templates/parents.pxi."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ipregel.compiler import algebra
+from ipregel.compiler.algebra.situation import Range
+from ipregel.compiler.assembly import Extension
+from ipregel.compiler.layouts import function, member_paths
+from ipregel.engine import selective
+from ipregel.engine.native import IN_PLACE
+from ipregel.engine.plan import Plan
+from ipregel.engine.schedules import decide
+from ipregel.graph.topology import Adjacency, Topology
+from ipregel.incremental._local import LocalPolicy
+from ipregel.incremental.conditions import Unsound, has_loops, not_in_place, reads_vertex_count, stored, unproved
+from ipregel.incremental.policy import Harness, Setting, extend, grown, template
+from ipregel.model.types import dtype_of
+
+SAVED, PENDING = 1, 2  # as in local.pxi
+PLANTING_PASSES = 3  # on all threads, before one thread places what is left
+
+
+def why_not_mp(plan: Plan, proofs: algebra.Proofs | None = None) -> str | None:
+    """Without `proofs`, leaves out the laws that may depend on the first values."""
+    reason = not_in_place(plan) or unproved(plan.proofs, "selective", "commutative", "associative", "update_is_combine")
+    return reason or (unproved(proofs, "monotone", "never_improves") if proofs else None)
+
+
+class Parents(LocalPolicy):
+    name = "MP"
+    supersteps = 0
+
+    def __init__(self, setting: Setting) -> None:
+        plan = setting.plan
+        super().__init__(Harness(setting, _extension(plan)), reads_vertex_count(plan))
+        self.interruptible = has_loops(plan)
+        self.values = np.zeros(0, dtype_of(plan.typed.outline.value))
+        self.parents = np.zeros(0, np.uint64 if setting.graph.wide else np.uint32)
+        self.flags = np.zeros(0, np.uint8)
+        self.span: tuple[float, float] | None = None  # of the first values, if the proofs need it
+
+    def grow(self, capacity: int) -> None:
+        self.values, self.flags = grown(self.values, capacity), grown(self.flags, capacity)
+        self.parents = grown(self.parents, capacity, 256**self.parents.itemsize - 1)
+        self.machine.attach(values=self.values)
+        self.share(flags=self.flags, parents=self.parents)
+
+    def holds_under(self, plan: Plan) -> algebra.Proofs | None:
+        proofs = plan.prove_for(self.span) if self.span else plan.proofs
+        return None if why_not_mp(plan, proofs) else proofs
+
+    def compute(self, topology: Topology | None) -> None:
+        harness, begun = self.harness, self._begin()
+        schedule = begun and decide(harness.plan.typed, harness.proofs, begun.facts, None).schedule
+        if begun and schedule in IN_PLACE:
+            self.supersteps = IN_PLACE[schedule](harness, begun)
+            harness.check()
+            self.machine.attach(held=None, labels=None)
+            self._plant()
+        else:
+            self.flags[:] = SAVED  # there is nothing to go back to
+            self.call("seed")
+            self.finish()
+            self.flags[:] = 0
+        self._settle()
+
+    def arrays(self, kept: np.ndarray) -> dict[str, np.ndarray]:
+        return {"values": self.values[kept]}
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._begin()
+        self.values[: self.graph.slots] = stored(arrays, "values", self.values[: self.graph.slots])
+        self._plant()
+        self._settle()
+
+    def _begin(self) -> selective.Start | None:
+        """Give the vertices their first values, and check the laws against them."""
+        harness, graph, plan, begun = self.harness, self.graph, self.harness.plan, None
+        if plan.choice.variant.order and graph.vertex_count:
+            # The engine's schedules read these of a launch.
+            sample = Adjacency(np.zeros(1, np.uint32), None, graph.sample_weights(selective.SAMPLED_WEIGHTS - 1))
+            harness.topology = dataclasses.replace(harness.topology, outgoing=sample)
+            harness.count, harness.values = graph.slots, self.values[: graph.slots]
+            harness.entries = {**harness.entries, "start_chunk": harness.entries["living_start_chunk"]}
+            self.configure(stand_in=int(graph.alive().argmax()))
+            begun = selective.start(harness)
+            if not begun.facts.regular:
+                raise Unsound(IRREGULAR)
+            if why_not_mp(plan, plan.proofs):
+                self.span, harness.proofs = begun.span, plan.prove_for(begun.span)
+                self.share(limits=_limits(harness.proofs.assumed.values, self.values.dtype))
+        if reason := why_not_mp(plan, harness.proofs):
+            raise Unsound(reason)
+        return begun
+
+    def _plant(self) -> None:
+        self.share()
+        self.flags[: self.graph.slots] = PENDING
+        if all(self.harness.scan("plant") for _ in range(PLANTING_PASSES)):
+            self.call("graft")
+            if self.flags.any():
+                raise Unsound("some value is neither a first value nor a neighbour's offer")
+
+    def _settle(self) -> None:
+        if self.unsound:
+            raise Unsound(IRREGULAR)
+        self.harness.values = self.values[:0].copy()  # a view would keep the array alive when it is outgrown
+        self.commit()
+
+
+IRREGULAR = "a first value is NaN, or differs from the first message that generate reads"
+
+
+def _limits(allowed: Range, dtype: np.dtype) -> np.ndarray:
+    """The least and the greatest number of this type in the range."""
+    if dtype.kind == "f":
+        ends = np.array([allowed.low, allowed.high], dtype)
+        return np.where([allowed.low_open, allowed.high_open], np.nextafter(ends, ends[::-1]), ends)
+    least, greatest = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    low = least if allowed.low < least else math.ceil(allowed.low) + allowed.low_open
+    high = greatest if allowed.high > greatest else math.floor(allowed.high) - allowed.high_open
+    return np.array([low, high], dtype)
+
+
+def _extension(plan: Plan) -> Extension:
+    ordered = bool(plan.choice.variant.order)
+    whole = " and ".join(f"x{path} == x{path}" for path, _ in member_paths(plan.typed.outline.value))
+    beats = "better(c, a, b)" if ordered else "is_number(a) and differs(user_combine(c, a, b), b, 0)"
+    parts = [
+        function("bint is_number(Value x)", f"return {whole}"),
+        function("bint beats(Context* c, Value a, Value b)", f"return {beats}"),
+        function("bint within(Value x, Value low, Value high)", f"return {'low <= x <= high' if ordered else True}"),
+        *map(template, ["local.pxi", "parents.pxi", "planting.pxi", *["starting.pxi"] * ordered]),
+    ]
+    chunks = ["follow", "undo", "plant", "graft", "seed", *["living_start"] * ordered]
+    return extend(plan, "\n\n".join(parts), [f"{name}_chunk" for name in chunks])

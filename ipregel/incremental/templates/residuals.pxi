@@ -1,0 +1,296 @@
+# MF. A vertex has `taken` in and passed on some amount, and holds a residual that it has not:
+#
+#     residual[v] = first message of v + Σ factor(u → v) · taken[u] − taken[v]
+#
+# A batch restores this equation, and then vertices pass their residuals on, the largest for their arcs first, until
+# Σ|residual| / (1 − ρ) is within the tolerance. Both arrays are doubles, whatever the kernel's own type.
+
+cdef enum:
+    CANCEL, SUPPLY, REGRADE, ASSESS, PASS_ON
+
+cdef double EPSILON = 2.3e-16
+cdef double RESTED = 0.75  # of what may be unsent: pushing goes on to here, so that the next batch need not begin again
+
+ctypedef struct Was:
+    double taken, residual
+
+
+cdef inline double factor_of(Context* c, int64_t sender, Edge edge) noexcept nogil:
+    cdef Vertex v
+    visit(c, &v, sender)
+    v.message = 1
+    return user_generate(c, &v, v.message, edge)
+
+
+cdef inline Edge first_edge(Context* c, int64_t index) noexcept nogil:
+    cdef const Side* side = &c.run.sides[0]
+    return edge_at(&side.forward, row_start(&side.forward, index), index, side.against)
+
+
+cdef inline void begin_vertex(Context* c, Vertex* v, int64_t index) noexcept nogil:
+    visit(c, v, index)
+    v.value = user_init_value(c, v)
+    v.message = user_init_message(c, v)
+
+
+cdef inline double share_passed_on(Context* c, Local* s, int64_t index) noexcept nogil:
+    """The sum of a vertex's factors, or infinity for NaN."""
+    cdef const Side* side
+    cdef double total = 0
+    cdef int64_t arc
+    cdef int k
+    if s.same_along and fan_out(c, index):
+        total = fabs(factor_of(c, index, first_edge(c, index))) * fan_out(c, index)
+    for k in range(0 if s.same_along else c.run.side_count):
+        side = &c.run.sides[k]
+        for arc in range(row_start(&side.forward, index), row_end(&side.forward, index)):
+            total += fabs(factor_of(c, index, edge_at(&side.forward, arc, index, side.against)))
+    return INFINITY if isnan(total) else total
+
+
+cdef inline double small_change(Context* c, Local* s) noexcept nogil:
+    """A residual for each arc at which all together are half of what may be unsent."""
+    return allowance(s) / (2 * (s.arcs + c.run.ids.count + 1))
+
+
+cdef inline bint save(Context* c, Local* s, int64_t index) noexcept nogil:
+    cdef Was* was
+    if not s.flags[index] & SAVED:
+        was = <Was*>journal_entry(s, &c.worker.fault, index, sizeof(Was))
+        if not was:
+            return False
+        was.taken, was.residual = s.taken[index], s.residuals[index]
+    return True
+
+
+cdef inline void enlist(Context* c, Local* s, int64_t index, double least) noexcept nogil:
+    """The backlog has every vertex whose residual may become worth passing on."""
+    cdef index_t* slot
+    if not s.flags[index] & LISTED and fabs(s.residuals[index]) > least * (fan_out(c, index) + 1):
+        slot = <index_t*>append(&s.backlog, &c.worker.fault, sizeof(index_t))
+        if slot:
+            slot[0] = <index_t>index
+            s.flags[index] |= LISTED
+
+
+cdef inline void credit(Context* c, Local* s, int64_t index, double amount, double least) noexcept nogil:
+    cdef double before = s.residuals[index]
+    if amount != 0 and save(c, s, index):
+        s.residuals[index] = before + amount
+        s.sums.unsent += fabs(before + amount) - fabs(before)
+        s.sums.noise += EPSILON * (fabs(before) + fabs(amount))
+        enlist(c, s, index, least)
+
+
+cdef inline void set_taken(Context* c, Local* s, int64_t index, double taken, double least) noexcept nogil:
+    cdef double before = s.taken[index]
+    if save(c, s, index):
+        s.taken[index] = taken
+        s.sums.mass += fabs(taken) - fabs(before)
+        s.sums.total += taken - before
+        credit(c, s, index, before - taken, least)
+
+
+cdef inline bint had_arcs(Context* c, const Touched* vertex) noexcept nogil:
+    if c.run.side_count == 2:
+        return vertex.out_degree + vertex.in_degree > 0
+    return (vertex.in_degree if c.run.sides[0].against else vertex.out_degree) > 0
+
+
+cdef inline void recall(Context* then, Context* c, Past* past, const Touched* vertex, Worker* spare) noexcept nogil:
+    """An old degree meets new arcs there, so a fault in that context is not the user's. It goes to a spare worker."""
+    look_back(then, c, past, vertex)
+    then.worker = spare
+
+
+cdef inline void amend(Context* c, Local* s, const Arcs* arcs, int64_t position, double sign, Worker* spare) noexcept nogil:
+    """Cancels what a removed arc carried, or supplies what a new one would carry had its sender's degrees stayed."""
+    cdef Context then
+    cdef Past past
+    cdef const Touched* vertex
+    cdef Edge edge
+    cdef int64_t sender
+    cdef double factor
+    cdef int k
+    for k in range(c.run.side_count):
+        s.edges += 1
+        sender, edge = sender_of(arcs, position, &c.run.sides[k]), changed_edge(arcs, position, &c.run.sides[k])
+        if sign > 0 and save(c, s, sender):
+            s.flags[sender] |= RECHECK
+        if s.taken[sender] == 0:
+            continue
+        vertex = touched_at(s.delta, sender)
+        if had_arcs(c, vertex):
+            recall(&then, c, &past, vertex, spare)
+            factor = factor_of(&then, sender, edge)
+        else:
+            factor = factor_of(c, sender, edge)
+        credit(c, s, edge.far_end, sign * factor * s.taken[sender], small_change(c, s))
+
+
+cdef inline void resend(Context* c, Context* then, Local* s, int64_t index) noexcept nogil:
+    """The vertex's degrees have changed, and with them perhaps every factor."""
+    cdef const Side* side
+    cdef Edge edge
+    cdef double old, new, least = small_change(c, s)
+    cdef int64_t arc
+    cdef int k
+    if s.same_along:
+        old, new = factor_of(then, index, first_edge(c, index)), factor_of(c, index, first_edge(c, index))
+        if old == new:
+            return
+        if 0.5 <= old / new <= 2:  # it can take more or less, so that each arc carries what it did
+            s.sums.noise += 2 * EPSILON * fabs(s.taken[index])
+            set_taken(c, s, index, s.taken[index] * (old / new), least)
+            return
+    for k in range(c.run.side_count):
+        side = &c.run.sides[k]
+        s.edges += degree(&side.forward, index)
+        for arc in range(row_start(&side.forward, index), row_end(&side.forward, index)):
+            edge = edge_at(&side.forward, arc, index, side.against)
+            credit(c, s, edge.far_end, (factor_of(c, index, edge) - factor_of(then, index, edge)) * s.taken[index], least)
+
+
+cdef inline void regrade(Context* c, Local* s, const Touched* vertex, Worker* spare) noexcept nogil:
+    cdef Context then
+    cdef Past past
+    cdef Vertex old, new
+    cdef int64_t index = vertex.index
+    cdef bint alive = s.delta.alive[index], regraded = degrees_changed(c, vertex)
+    recall(&then, c, &past, vertex, spare)
+    if alive and (regraded or s.flags[index] & RECHECK):
+        s.edges += 0 if s.same_along else fan_out(c, index)
+        s.sums.factor = max(s.sums.factor, share_passed_on(c, s, index))
+    if alive and regraded and s.taken[index] != 0 and had_arcs(c, vertex) and fan_out(c, index):
+        resend(c, &then, s, index)
+    if regraded or alive != vertex.was_alive:
+        old.value = old.message = new.value = new.message = 0
+        if vertex.was_alive:
+            begin_vertex(&then, &old, index)
+        if alive:
+            begin_vertex(c, &new, index)
+        s.sums.total += <double>new.value - old.value
+        s.sums.seeds += <int>(new.message != 0) - <int>(old.message != 0)
+        credit(c, s, index, <double>new.message - old.message, small_change(c, s))
+        if not isfinite(new.message):
+            s.status = UNSOUND
+    if not alive:
+        set_taken(c, s, index, 0, INFINITY)
+        credit(c, s, index, -s.residuals[index], INFINITY)
+    if not s.sums.factor < 1:
+        s.status = UNSOUND
+
+
+cdef inline void wait_if_large(Context* c, Local* s, int64_t index) noexcept nogil:
+    if s.flags[index] & (LISTED | PENDING) == LISTED and fabs(s.residuals[index]) >= s.threshold * (fan_out(c, index) + 1):
+        if save(c, s, index) and append_index(&s.queue, &c.worker.fault, index):
+            s.flags[index] |= PENDING
+
+
+cdef inline void select_largest(Context* c, Local* s) noexcept nogil:
+    """Drops from the backlog what has become small, and queues what is within a factor of four of the largest."""
+    cdef index_t* backlog = <index_t*>s.backlog.at
+    cdef double load, largest = 0, least = small_change(c, s)
+    cdef int64_t position, kept = 0
+    s.vertices += s.backlog.count
+    for position in range(s.backlog.count):
+        load = fabs(s.residuals[backlog[position]]) / (fan_out(c, backlog[position]) + 1)
+        if load > least:
+            backlog[kept], largest = backlog[position], max(largest, load)
+            kept += 1
+        else:
+            s.flags[backlog[position]] &= ~LISTED
+    s.backlog.count, s.queue.count, s.threshold = kept, 0, max(largest / 4, least)
+    for position in range(kept):
+        wait_if_large(c, s, backlog[position])
+
+
+cdef inline void pass_on(Context* c, Local* s, int64_t index) noexcept nogil:
+    cdef double before = s.taken[index], amount, factor = 0, least = small_change(c, s)
+    cdef const Side* side
+    cdef Edge edge
+    cdef int64_t arc
+    cdef int k
+    s.flags[index] &= ~PENDING
+    set_taken(c, s, index, before + s.residuals[index], least)
+    amount = s.taken[index] - before  # what rounding kept out stays in the residual
+    if s.same_along and fan_out(c, index):
+        factor = factor_of(c, index, first_edge(c, index))
+    for k in range(c.run.side_count):
+        side = &c.run.sides[k]
+        s.edges += degree(&side.forward, index)
+        for arc in range(row_start(&side.forward, index), row_end(&side.forward, index)):
+            edge = edge_at(&side.forward, arc, index, side.against)
+            credit(c, s, edge.far_end, amount * (factor if s.same_along else factor_of(c, index, edge)), least)
+            wait_if_large(c, s, edge.far_end)
+
+
+cdef inline void advance(Context* c, Local* s) noexcept nogil:
+    cdef double allowed = allowance(s), left = s.sums.unsent + s.sums.noise
+    if not s.sums.noise <= allowed / 4 or s.sums.seeds == 0 and s.sums.mass != 0:
+        s.status = SPREAD_WIDE
+    elif left <= (allowed if s.phase == ASSESS else RESTED * allowed):
+        s.status = FINISHED
+    elif s.edges + s.vertices > s.push_limit:
+        s.status = FINISHED if left <= allowed else SPREAD_WIDE
+    elif s.phase == PASS_ON and s.cursor < s.queue.count:
+        s.vertices += 1
+        s.cursor += 1
+        pass_on(c, s, index_at(&s.queue, s.cursor - 1))
+    else:
+        select_largest(c, s)
+        s.phase, s.cursor = PASS_ON, 0
+        if not s.queue.count:
+            s.status = FINISHED if left <= allowed else SPREAD_WIDE
+
+
+cdef void follow_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    cdef Local* s = <Local*>run.labels
+    cdef const Delta* delta = s.delta
+    cdef Context c
+    cdef Worker spare
+    cdef int spare_halt = 0
+    enter(&c, run, worker)
+    memset(&spare.arena, 0, sizeof(Arena))
+    spare.fault.site, spare.fault.halt = 0, &spare_halt
+    while going(s, run.halt):
+        if s.phase >= ASSESS:
+            s.sums.noise = INFINITY if spare_halt else s.sums.noise
+            advance(&c, s)
+            continue
+        if s.phase == CANCEL and s.cursor < delta.removed.count:
+            amend(&c, s, &delta.removed, s.cursor, -1, &spare)
+        elif s.phase == SUPPLY and s.cursor < delta.added.count:
+            amend(&c, s, &delta.added, s.cursor, 1, &spare)
+        elif s.phase == REGRADE and s.cursor < delta.touched_count:
+            s.vertices += 1
+            regrade(&c, s, delta.touched + s.cursor, &spare)
+        else:
+            next_phase(s)
+            continue
+        s.cursor += 1
+    s.sums.noise = INFINITY if spare_halt else s.sums.noise
+    ip_free_arena(&spare.arena)
+
+
+cdef void undo_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """A vertex that has left the backlog stays out. At worst, that brings the next sweep forward."""
+    cdef Local* s = <Local*>run.labels
+    cdef const Was* was = <const Was*>s.journal.at
+    cdef int64_t k
+    for k in range(s.noted.count):
+        s.taken[index_at(&s.noted, k)] = was[k].taken
+        s.residuals[index_at(&s.noted, k)] = was[k].residual
+
+
+cdef void report_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """As `publish_chunk`, but there is no array of values."""
+    cdef Local* s = <Local*>run.labels
+    cdef Context c
+    cdef Vertex v
+    cdef int64_t rank
+    enter(&c, run, worker)
+    for rank in range(begin, end):
+        visit(&c, &v, (<const index_t*>c.run.ids.index_of)[rank])
+        v.value = <Value>(user_init_value(&c, &v) + s.taken[v.index])
+        store_output(&c, c.run.published, rank, fit_output(&c, user_output(&c, &v)))
