@@ -20,6 +20,11 @@ def is_number(text: bytes) -> bool:
     return read_number(text, ".", True) is not None or read_number(text, ",", True) is not None
 
 
+def is_record(text: bytes) -> bool:
+    """Numbers joined by underscores."""
+    return b"_" in text and all(is_number(part) or part.lower() in (b"true", b"false") for part in text.split(b"_"))
+
+
 def notation_of(source: Source, samples: Iterable[tuple[int, bytes]], delimiter: str) -> Notation | None:
     """The notation that these (line, text) show, or None if they show none. `1,234` alone could be either."""
     marked = [(line, text) for line, text in samples if re.search(rb"[.,]", text) and is_number(text)]

@@ -10,9 +10,10 @@ import numpy as np
 
 from ipregel.errors import Error
 from ipregel.formats._scan import Names, Scanned, scan_table
-from ipregel.formats.decimals import is_number, notation_of
+from ipregel.formats.decimals import is_number, is_record, notation_of
 from ipregel.formats.source import Source, shown
 from ipregel.graph.ids import INT64
+from ipregel.graph.records import leaves_of, range_of
 
 MAX_QUOTED = 1 << 22  # bytes after which an open quote is taken for a mistake
 
@@ -150,23 +151,34 @@ class RowReader:
             case Fault.DICT:
                 cause = f"expected a dict of attributes, but found {text}"
             case _:
-                cause = self._number_fault(scanned.fault_text)
+                cause = weight_fault(scanned.fault_text, None, column, layout.decimal, layout.noun, layout.advice)
         return self.source.error(self.source.line, cause)
 
-    def _number_fault(self, text: bytes) -> str:
-        noun = self.layout.noun
-        if not text:
-            return f"the {noun} is empty"
-        if is_number(text):
-            return (
-                f"the {noun} {shown(text)} does not fit the decimal sign {self.layout.decimal!r}; --decimal sets that"
-            )
-        try:
-            if b"_" not in text and not math.isnan(float(text)):
-                return f"the {noun} {shown(text)} is beyond the range of a 64-bit float"
-        except ValueError:
-            pass
-        return f"the {noun} {shown(text)} is not a number{self.layout.advice}"
+
+def weight_fault(
+    text: bytes, declared: np.dtype | None, position: int, decimal: str, noun: str = "weight", advice: str = ""
+) -> str:
+    """Why the parser refused `text`, which it blames on the leaf at `position`."""
+    if not text:
+        return f"the {noun} is empty"
+    if declared is not None:
+        leaves, parts = leaves_of(declared), text.split(b"_")
+        if declared.names is None:
+            return f"the {noun} {shown(text)} is not {range_of(declared)}, as the edge type {declared} needs"
+        if len(parts) != len(leaves):
+            return f"expected the record {'_'.join(leaf.name for leaf in leaves)}, but found {shown(text)}"
+        leaf = leaves[position]
+        return f"in the record {shown(text)}, {leaf.name} is {shown(parts[position])}, not {range_of(leaf.dtype)}"
+    if is_record(text):
+        return f"the {noun} {shown(text)} is not a number; a record needs an edge_type, or --no-weight (weight=False)"
+    if is_number(text):
+        return f"the {noun} {shown(text)} does not fit the decimal sign {decimal!r}; --decimal sets that"
+    try:
+        if b"_" not in text and not math.isnan(float(text)):
+            return f"the {noun} {shown(text)} is beyond the range of a 64-bit float"
+    except ValueError:
+        pass
+    return f"the {noun} {shown(text)} is not a number{advice}"
 
 
 def warn_of_comment(source: Source, line: int) -> None:

@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from ipregel.errors import Error
@@ -20,6 +20,7 @@ log = logging.getLogger("ipregel")
 FIRST_BLOCK = 1 << 16
 BLOCK = 1 << 21
 MAX_LINE = 1 << 28
+MAX_STREAMED_LINE = 1 << 20
 MAX_HEAD_LINES = 500_000
 MAX_NESTING = 3
 MARKS = (
@@ -90,6 +91,16 @@ class Source:
         self._read += size
         self.line += lines
 
+    def pieces(self) -> Iterator[bytes]:
+        """All of the text, for a reader that finds the lines itself. What precedes a fault is handed over first."""
+        try:
+            with reading_errors(self.name):
+                for piece in pieces_of(self.file):
+                    self.line += piece.count(b"\n")
+                    yield piece
+        except UnicodeError as error:
+            raise self._undecodable(self.line, error) from None
+
     def lookahead(self) -> Iterator[Line]:
         """The unread lines, which stay unread."""
         start, number = 0, self.line
@@ -143,11 +154,12 @@ class Source:
                 while size < len(view) and (count := self.file.readinto(view[size:])):
                     size += count
         except UnicodeError as error:
-            raise self.error(
-                self._line_at(self._filled + size),
-                f"this is not {getattr(error, 'encoding', 'valid')} text; --encoding (encoding=) names the encoding",
-            ) from None
+            raise self._undecodable(self._line_at(self._filled + size), error) from None
         return size
+
+    def _undecodable(self, line: int, error: UnicodeError) -> Error:
+        encoding = getattr(error, "encoding", "valid")
+        return self.error(line, f"this is not {encoding} text; --encoding (encoding=) names the encoding")
 
     def _end_last_line(self) -> None:
         if self._buffer.endswith(b"\x1a", 0, self._filled):  # DOS marks the end of a file
@@ -158,6 +170,27 @@ class Source:
 
     def _line_at(self, position: int) -> int:
         return self.line + self._buffer.count(b"\n", self._read, position)
+
+
+def whole_lines(pieces: Iterable[bytes]) -> Iterator[bytes | str]:
+    """For each piece, the lines that it completes. A complaint stands for a line that is too long."""
+    rest, after_return, dropping = b"", False, False
+    for piece in pieces:
+        text = piece.removeprefix(b"\n") if after_return else piece
+        after_return = piece.endswith(b"\r") if piece else after_return
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        head = text.find(b"\n")
+        if not dropping and len(rest) + (len(text) if head < 0 else head) > MAX_STREAMED_LINE:
+            rest, dropping = b"", True
+            yield f"the line is longer than {MAX_STREAMED_LINE >> 20} MiB"
+        if dropping:
+            text, dropping = text[head + 1 :] if head >= 0 else b"", head < 0
+        end = text.rfind(b"\n") + 1
+        block, rest = (rest + text[:end], text[end:]) if end else (b"", rest + text)
+        yield block
+    if rest := rest.removesuffix(b"\x1a"):
+        yield rest + b"\n"
 
 
 @contextlib.contextmanager
@@ -189,16 +222,21 @@ def open_source(path: PathLike, encoding: str | None = None) -> Iterator[Source]
         with reading_errors(name):
             if os.fsdecode(path) != "-":
                 file = stack.enter_context(open(name, "rb"))
-            start, file = _peek(file)
-            for depth in itertools.count():
-                if not (kind := compression_of(start)):
-                    break
-                if depth == MAX_NESTING:
-                    raise Error(f"{name} is an archive within archives; unpack it first")
-                start, file = _peek(Pieces(unpacking(file, kind, name)))
-            if not is_parquet(start):
-                file = _as_text(name, start, file, encoding)
-        yield Source(name, file, start)
+        yield source_of(name, file, encoding)
+
+
+def source_of(name: str, file: Any, encoding: str | None) -> Source:
+    with reading_errors(name):
+        start, file = _peek(file)
+        for depth in itertools.count():
+            if not (kind := compression_of(start)):
+                break
+            if depth == MAX_NESTING:
+                raise Error(f"{name} is an archive within archives; unpack it first")
+            start, file = _peek(Pieces(unpacking(file, kind, name)))
+        if not is_parquet(start):
+            file = _as_text(name, start, file, encoding)
+    return Source(name, file, start)
 
 
 def is_parquet(start: bytes) -> bool:
@@ -226,7 +264,7 @@ def _as_text(name: str, start: bytes, file: Any, encoding: str | None) -> Any:
         return file
     encoding = next((marked for mark, marked in MARKS if start.startswith(mark)), encoding or _unmarked_utf16(start))
     if encoding:
-        return Pieces(_transcoded(file, encoding))
+        return Pieces(transcoded(file, encoding))
     controls = len(re.findall(rb"[\0-\x08\x0e-\x19]", start))
     if controls > len(start) // 50 + 1 and re.search("[\0\ufffd].", start.decode(errors="replace")):
         raise Error(f"{name} is not a graph file that can be read: it holds binary data, not text")
@@ -240,7 +278,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _transcoded(file: Any, encoding: str) -> Iterator[bytes]:
+def transcoded(file: Any, encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)()
     for piece in itertools.chain(pieces_of(file), [b""]):
         state = decoder.getstate()

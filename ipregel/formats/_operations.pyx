@@ -1,0 +1,114 @@
+# distutils: language = c++
+"""Parses operations on a graph, without the GIL."""
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
+from libcpp cimport bool
+from libcpp.string cimport string
+from libcpp.vector cimport vector
+
+import numpy as np
+
+
+cdef extern from "operations.h" namespace "ipregel" nogil:
+    cdef cppclass Text:
+        const char* data()
+        size_t size()
+
+    cdef struct Leaf:
+        char kind
+        int size, offset
+
+    cdef enum class Flaw:
+        NONE
+
+    cdef cppclass OperationScanner:
+        int mode, most, flaw_column
+        int columns[4]
+        char delimiter, decimal, flaw_delimiter
+        bool grouped, ignores_weights, needs_weights, saw_point
+        string header, weights, letters
+        vector[Leaf] leaves
+        size_t weight_size
+        vector[uint8_t] kinds, has_target, has_weight
+        vector[int64_t] ids, lines
+        vector[uint64_t] marks
+        int64_t line
+        Flaw flaw
+        Text flaw_text
+        const char* scan(const char*, const char*) except +
+        void clear()
+
+
+cdef object copied(const void* items, size_t count, dtype):
+    array = np.empty(count, dtype)
+    cdef unsigned char[::1] out = array.view(np.uint8)
+    if count:
+        memcpy(&out[0], items, out.shape[0])
+    return array
+
+
+cdef class Scanner:
+    """Gathers operations from whole lines until they are taken."""
+
+    cdef OperationScanner native
+    cdef object dtype
+    cdef readonly int flaw, flaw_column
+    cdef readonly bytes flaw_text
+    cdef readonly str flaw_delimiter
+
+    def __init__(self, dtype, leaves):
+        self.dtype, self.native.weight_size = dtype, dtype.itemsize
+        for leaf in leaves:
+            self.native.leaves.push_back(Leaf(ord(leaf.dtype.kind), leaf.dtype.itemsize, leaf.offset))
+        self.native.needs_weights = dtype.names is not None
+
+    def follow(self, grammar):
+        self.native.mode, self.native.most, self.native.header = grammar.mode, grammar.most, grammar.header
+        self.native.columns[:] = grammar.columns
+        self.native.delimiter, self.native.decimal = ord(grammar.delimiter or "\0"), ord(grammar.decimal)
+        self.native.grouped, self.native.ignores_weights = grammar.grouped, grammar.ignores_weights
+
+    def scan(self, bytes block, Py_ssize_t start):
+        """Where in `block` the first line at fault starts, or its length."""
+        if not 0 <= start <= len(block) or not block.endswith(b"\n"):
+            raise ValueError("a block ends with a newline")
+        cdef const char* text = block
+        cdef const char* stop = text + len(block)
+        with nogil:
+            stop = self.native.scan(text + start, stop)
+        self.flaw, self.flaw_column = <int>self.native.flaw, self.native.flaw_column
+        if self.flaw:
+            self.flaw_text = self.native.flaw_text.data()[: self.native.flaw_text.size()]
+            self.flaw_delimiter = chr(self.native.flaw_delimiter).strip("\0")
+        return stop - text
+
+    def __len__(self):
+        return self.native.kinds.size()
+
+    @property
+    def line(self):
+        return self.native.line
+
+    @property
+    def saw_point(self):
+        return self.native.saw_point
+
+    def skip(self, int64_t lines):
+        self.native.line += lines
+
+    def take(self):
+        """Kinds, the ids in pairs, weights, `has_target`, `has_weight`, line numbers, marks, and the ids' letters."""
+        cdef size_t count = self.native.kinds.size()
+        columns = (
+            copied(self.native.kinds.data(), count, np.uint8),
+            copied(self.native.ids.data(), 2 * count, np.int64),
+            copied(self.native.weights.data(), count, self.dtype),
+            copied(self.native.has_target.data(), count, np.bool_),
+            copied(self.native.has_weight.data(), count, np.bool_),
+            copied(self.native.lines.data(), count, np.int64),
+            copied(self.native.marks.data(), count, np.uint64),
+            copied(self.native.letters.data(), self.native.letters.size(), np.uint8),
+        )
+        self.native.clear()
+        return columns

@@ -1,0 +1,259 @@
+"""Operations on a graph, one a line: `a 1 2 3.5`, `d 1 2`, `u 1 2 2.0`, `a 7`, `d 7`."""
+
+import enum
+import itertools
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.formats._operations import Scanner
+from ipregel.formats._scan import Names, split_line, trim
+from ipregel.formats.atomic import PathLike
+from ipregel.formats.decimals import notation_of
+from ipregel.formats.rows import Ids, weight_fault
+from ipregel.formats.sample import DELIMITERS
+from ipregel.formats.settings import Settings
+from ipregel.formats.source import Source, decoded, is_parquet, open_source, shown, whole_lines
+from ipregel.formats.text_ids import rank_names
+from ipregel.graph.columns import named_ends, pick_columns
+from ipregel.graph.records import edge_dtype, leaves_of
+from ipregel.graph.updates import Updates
+
+KIND_NAMES = ("op", "operation", "kind", "action", "change", "event", "type")
+MAX_TITLES = 20
+NO_COLUMN = 1 << 30
+_OPERATION = re.compile(rb'(?i)"?[adu]"?[\s,;|]')
+
+
+class Flaw(enum.IntEnum):
+    """Why the parser stopped, in the order of operations.h."""
+
+    NONE = 0
+    TEXT_ID = enum.auto()
+    QUOTE = enum.auto()
+    KIND = enum.auto()
+    WIDTH = enum.auto()
+    EMPTY_ID = enum.auto()
+    LONG_ID = enum.auto()
+    BAD_ID = enum.auto()
+    WEIGHT = enum.auto()
+    NO_WEIGHT = enum.auto()
+    NO_TARGET = enum.auto()
+    NUL = enum.auto()
+
+
+@dataclass
+class Grammar:
+    mode: Ids
+    ignores_weights: bool
+    columns: tuple[int, int, int, int] = (0, 1, 2, 3)  # of the kind, the source, the target and the weight
+    most: int = 4
+    header: bytes = b""  # a line to skip, where files were joined
+    delimiter: str = ""  # the header's; without one, each line shows its own
+    decimal: str = "."
+    grouped: bool = False
+
+
+class Parsed(NamedTuple):
+    updates: Updates
+    lines: np.ndarray
+    marks: np.ndarray  # for each operation, a hash of all from the first to it
+    textual: bool  # the ids are numbers in the parser's `names`
+
+
+class OperationParser:
+    """Turns pieces of text into operations, and never waits for a later piece to understand an earlier one.
+
+    A line that cannot be parsed goes to `skip`, or else raises after all that came before it has been yielded.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        mode: Ids,
+        edge_type: Any = None,
+        skip: Callable[[Error], None] | None = None,
+    ) -> None:
+        self.source, self.settings, self.skip, self.names = source, settings, skip, Names()
+        self.first_text: tuple[int, bytes] | None = None
+        self._declared = None if settings.weight is False else edge_dtype(edge_type)
+        self._grammar = Grammar(mode, settings.weight is False)
+        if settings.decimal:
+            self._grammar.decimal, self._grammar.grouped = settings.decimal, True
+        self._settled, self._begun = settings.decimal is not None, False
+        dtype = np.dtype(np.float64) if self._declared is None else self._declared
+        self._scanner = Scanner(dtype, leaves_of(dtype))
+
+    def parse(self, pieces: Iterable[bytes]) -> Iterator[Parsed]:
+        """At least one result for each piece, though it may be empty."""
+        scanner = self._scanner
+        for block in whole_lines(pieces):
+            if isinstance(block, str):
+                self._refuse(block)
+                continue
+            start = 0 if self._begun else self._read_head(block)
+            while start < len(block):
+                scanner.follow(self._grammar)
+                start = scanner.scan(block, start)
+                if scanner.flaw == Flaw.TEXT_ID:
+                    yield self._take()
+                    self._grammar.mode, self.first_text = Ids.TEXT, (scanner.line, scanner.flaw_text)
+                elif scanner.flaw and (cause := self._cause()):
+                    if self.skip is None:
+                        yield self._take()
+                    self._refuse(cause)
+                    start = block.index(b"\n", start) + 1
+            yield self._take()
+
+    def _refuse(self, cause: str) -> None:
+        error = self.source.error(self._scanner.line, cause)
+        if self.skip is None:
+            raise error
+        self.skip(error)
+        self._scanner.skip(1)
+
+    def _take(self) -> Parsed:
+        kinds, ids, weights, has_target, has_weight, lines, marks, letters = self._scanner.take()
+        if textual := self._grammar.mode == Ids.TEXT:
+            ids = self.names.intern_packed(letters, np.concatenate([[0], ids]))
+        kept = None if not has_weight.any() else weights if weights.dtype.names else weights.astype(float, copy=False)
+        updates = Updates._of(kinds, ids[::2].copy(), ids[1::2].copy(), kept, has_target, has_weight)
+        return Parsed(updates, lines, marks, textual)
+
+    def _read_head(self, block: bytes) -> int:
+        """Find a header and the notation of numbers, and return where the operations start."""
+        start, titles = 0, list[bytes]()
+        for count, line in enumerate(re.finditer(rb".*\n", block), 1):
+            text = trim(line[0][:-1].removeprefix(b"\xef\xbb\xbf"))
+            if not text.strip(b',;|\t"') or text[:1] in b"#%":
+                continue
+            if not titles and re.fullmatch(rb'"?sep=.?"?', text):
+                self._scanner.skip(count)
+                return line.end() + self._read_head(block[line.end() :])
+            self._begun = True
+            if _OPERATION.match(text) or len(titles) == MAX_TITLES:
+                break
+            if self._take_header(text, self._scanner.line + count - 1):
+                if titles:
+                    self.source.warn(self._scanner.line, f"skipped {shown(titles[0])} as a title")
+                self._scanner.skip(count)
+                start = line.end()
+                break
+            titles.append(text)
+        # Where semicolons part the cells, 1.234 may be a thousand and more, as a later 2,5 shows.
+        if not self._settled and self._declared is None and b";" in block[start : start + 200]:
+            lines = block[start : start + (1 << 14)].split(b"\n")[:-1]
+            rows = (split_line(line, ";") or [] for line in lines if line[:1] not in b"#%")
+            cells = [b"".join(row[self._grammar.columns[3] :][:1]) for row in rows]
+            if any(b"," in cell for cell in cells):
+                self._settle(list(zip(itertools.count(self._scanner.line), cells)), ";")
+        return start
+
+    def _take_header(self, text: bytes, line: int) -> bool:
+        delimiter = next((sign for sign in DELIMITERS if sign.encode() in text), "")
+        labels = [decoded(field) for field in split_line(text, delimiter) or []]
+        folded = [label.casefold() for label in labels]
+        kind = next((folded.index(name) for name in KIND_NAMES if name in folded), None)
+        try:
+            if len(labels) < 3 or (named_ends(labels) is None and kind != 0):
+                return False
+            if named_ends(labels) is None:
+                ends = (1, 2, 3 if len(labels) == 4 else None)
+            else:
+                ends = pick_columns(labels, self.settings.weight)
+        except Error as error:
+            raise self.source.error(line, str(error)) from None
+        if kind is None:
+            if 0 in ends:
+                raise self.source.error(line, f"none of the columns {shown(text)} is named op, to hold a, d or u")
+            kind = 0
+        if ends[2] is None and len(labels) > 3 and self.settings.weight is None:
+            self.source.warn(line, "no column is named weight, so these operations have none; --weight picks one")
+        grammar = self._grammar
+        grammar.columns = (kind, ends[0], ends[1], NO_COLUMN if ends[2] is None else ends[2])
+        grammar.header, grammar.delimiter, grammar.most = text, delimiter, len(labels)
+        return True
+
+    def _settle(self, samples: list[tuple[int, bytes]], delimiter: str) -> bool:
+        notation = notation_of(self.source, samples, delimiter)
+        if notation is None:
+            return False
+        self._settled, self._grammar.decimal = True, notation.decimal
+        self._grammar.grouped = notation.grouped or (notation.decimal == "," and delimiter == ";")
+        return True
+
+    def _cause(self) -> str | None:
+        """None where the line only needed another notation, and is to be read again."""
+        scanner = self._scanner
+        text = shown(scanner.flaw_text)
+        if scanner.flaw == Flaw.WEIGHT:
+            parts = scanner.flaw_text.split(b"_")
+            samples = [b"0.5"] * scanner.saw_point + parts[scanner.flaw_column :][:1]
+            try:
+                if not self._settled and self._settle([(scanner.line, s) for s in samples], scanner.flaw_delimiter):
+                    return None
+            except Error as error:
+                return str(error).removeprefix(str(self.source.error(scanner.line, "")))
+            return weight_fault(scanner.flaw_text, self._declared, scanner.flaw_column, self._grammar.decimal)
+        return {
+            Flaw.QUOTE: f"a quote is opened but not closed in {text}",
+            Flaw.KIND: f"expected an operation that starts with a, d or u, but found {text}",
+            Flaw.WIDTH: f"expected at most {self._grammar.most} fields, but {text} has {scanner.flaw_column}",
+            Flaw.EMPTY_ID: f"the operation {text} has no id",
+            Flaw.LONG_ID: f"the id {text} is longer than 65,535 bytes",
+            Flaw.BAD_ID: f"the id {text} is not an integer of at most 64 bits, as the graph's ids are",
+            Flaw.NO_WEIGHT: f"the operation {text} needs a weight",
+            Flaw.NO_TARGET: f"the operation {text} needs a source and a target",
+            Flaw.NUL: "there is a NUL byte: the text is damaged",
+        }[Flaw(scanner.flaw)]
+
+
+def with_ids(updates: Updates, ids: np.ndarray) -> Updates:
+    """Operations whose ids are positions in `ids`, with those ids."""
+    if ids.dtype == np.uint64:
+        ids = ids.astype(object)
+    sources, targets = ids[updates.sources], ids[updates.targets]
+    return Updates._of(updates.kinds, sources, targets, updates.weights, updates.has_target, updates.has_weight)
+
+
+def text_pieces(source: Source) -> Iterator[bytes]:
+    if is_parquet(source.start):
+        raise source.error(None, "operations are lines of text; load a Parquet file yourself and use ip.Updates")
+    return source.pieces()
+
+
+def read_updates(
+    path: PathLike,
+    *,
+    edge_type: Any = None,
+    weight: str | bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    ids: str | None = None,
+) -> Updates:
+    """Read operations, one a line, from a file or from standard input for `-`. Compression is told by content.
+
+    `edge_type` is the program's. `weight` names the weight's column under a header, or is False to ignore weights. The
+    `decimal` sign, the `encoding` and `ids`, "integer" or "text", settle what a file leaves open, as in `read_graph`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"read_updates takes a path, not {type(path).__name__}; see ip.Updates")
+    settings = Settings(weight=weight, decimal=decimal, encoding=encoding, ids=ids)
+    with open_source(path, settings.encoding) as source:
+        mode = {None: Ids.INTEGER, "text": Ids.TEXT, "integer": Ids.INDEX}[settings.ids]
+        parser = OperationParser(source, settings, mode, edge_type)
+        parts = list(parser.parse(text_pieces(source)))
+    names = parser.names
+    if not len(names):
+        return Updates.concatenate([part.updates for part in parts])
+    for updates, _, _, textual in parts:
+        if not textual:
+            updates.sources, updates.targets = map(names.intern_integers, (updates.sources, updates.targets))
+    ascending, rank = rank_names(names, source, settings.ids, parser.first_text)
+    return with_ids(Updates.concatenate([part.updates for part in parts]), ascending[rank])
