@@ -1,0 +1,28 @@
+"""The policies that keep a run's history and replay what a batch disturbs. See docs/replay.md."""
+
+from ipregel.engine.plan import Plan
+from ipregel.errors import Error
+from ipregel.incremental.policy import Policy, Setting
+from ipregel.incremental.replay.code import proofs_of
+from ipregel.incremental.replay.replaying import Replaying
+from ipregel.model.outline import Form
+
+__all__ = ["make_policy", "why_not_mv"]
+
+
+def make_policy(name: str, setting: Setting) -> Policy:
+    """`name` is MV or ME."""
+    if name == "MV" and (reason := why_not_mv(setting.plan)):
+        raise Error(f"policy MV is unsound for {setting.plan.typed.outline.name}: {reason}")
+    return Replaying(name, setting)
+
+
+def why_not_mv(plan: Plan) -> str | None:
+    if plan.typed.outline.form is Form.REDUCE:
+        return "`reduce` needs the whole list of messages, so none can be taken back"
+    if "combine" not in plan.typed.methods:
+        return "the program has no `combine`"
+    proofs = proofs_of(plan)
+    if proofs.inverse:
+        return None
+    return "no inverse of combine is proved" + (f" ({proofs.invertible.detail})" if proofs.invertible.detail else "")

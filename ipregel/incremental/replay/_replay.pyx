@@ -1,0 +1,503 @@
+# distutils: language = c++
+"""Holds the history of a run, and replays the supersteps of it that a batch disturbs.
+
+A replayed superstep has two phases. First the senders whose messages changed amend their receivers' combined messages.
+Then those receivers run again, and so does each vertex that the batch touched or whose state has drifted from its log.
+"""
+
+import numpy as np
+
+from cython.operator cimport dereference
+from cython.parallel cimport prange
+from libc.stdint cimport INT64_MAX
+from libc.stdlib cimport calloc
+from libcpp.algorithm cimport sort
+from libcpp.map cimport map
+from libcpp.string cimport string
+from libcpp.vector cimport vector
+
+from ipregel._core cimport *
+from ipregel.graph._mutable cimport Arcs, Delta, Touched
+from ipregel.incremental._policy cimport Policy
+
+include "templates/history.pxi"
+include "templates/upkeep.pxi"
+
+cdef enum:
+    TOTAL_WEAR = 4096  # that a total may take, beyond one for each vertex
+    SHARED_EDITS = 128  # with fewer edits than this, other threads cost more than they save
+    KEPT_BYTES = 1 << 20  # of each thread's room for edits, between batches; more where the history is large
+
+MOST_SUPERSTEPS = (1 << 32 - FLAG_BITS) - 1
+
+ctypedef struct Step:  # the superstep's totals follow
+    int64_t active
+    double wear
+
+
+cdef bint by_sender(const ChangedArc& a, const ChangedArc& b) noexcept nogil:
+    return a.sender < b.sender
+
+
+cdef void open_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    cdef History* h = <History*>run.labels
+    cdef int64_t position
+    for position in range(begin, end):
+        take(h, worker, listed[position])
+        edit_for(h, run, worker, listed[position])
+        leave(h, listed[position])
+
+
+cdef void rouse_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """Schedule every vertex. Past the end of a logged run that was stopped, any of them may have a message."""
+    cdef History* h = <History*>run.labels
+    cdef int64_t vertex
+    for vertex in range(begin, end):
+        if h.delta.alive[vertex]:
+            schedule(h, worker, vertex, run.superstep, run.superstep == h.cut)
+
+
+cdef class Replay(Policy):
+    cdef History h
+    cdef Chunk route, replay, amend_totals
+    cdef Merge merge
+    cdef dict owned  # the arrays that `h` points to
+    cdef int64_t capacity, desk_count, kept_bytes
+    cdef size_t step_size
+    cdef string steps  # a row of zeros, and then one for each superstep
+    cdef string read  # which bytes of the totals compiled code can read
+    cdef public bint stopped  # `stop` ended the run
+
+    # Of the batch in hand.
+    cdef map[int64_t, string] steps_before
+    cdef map[int64_t, vector[int64_t]] due  # the vertices to replay, by superstep
+    cdef vector[ChangedArc] changed
+    cdef vector[Slip] early, late  # the routing to do; changed arcs go first
+    cdef vector[int64_t] touched, edited
+    cdef vector[Log*] fresh  # for each edited vertex
+    cdef vector[uint8_t] differs  # likewise
+    cdef int64_t budget, arcs_due, limit, rouse_at
+    cdef readonly int64_t reached  # the supersteps before this one have been replayed
+
+    def __init__(self, harness, layout, leaves, size_t totals_size, bint sends_by_id):
+        Policy.__init__(self, harness)
+        self.route, self.replay = <Chunk><size_t>harness.entries["route_chunk"], <Chunk><size_t>harness.entries["replay_chunk"]
+        self.amend_totals = <Chunk><size_t>harness.entries["totals_chunk"]
+        self.merge = <Merge><size_t>harness.entries["merge_totals"]
+        self.h.at, self.read = layout, bytes(totals_size)
+        self.step_size = sizeof(Step) + (totals_size + 7) // 8 * 8
+        self.steps.resize(self.step_size)
+        spare_size = 3 * self.h.at.message_size + 128 & ~63
+        self.owned = {
+            "leaves": np.array(leaves, np.int64),
+            "zeros": np.zeros(self.h.at.size + totals_size, np.uint8),
+            "spare": np.zeros((self.machine.threads, spare_size), np.uint8),
+            **{name: np.zeros(0, np.uintp) for name in ["logs", "edits"] + ["correspondents"] * sends_by_id},
+            **{name: np.zeros(0, np.uint8) for name in ("locks", "touched")},
+        }
+        self.h.leaves, self.h.zeros = <int64_t*>address(self.owned["leaves"]), <char*>address(self.owned["zeros"])
+        self.h.desks = <Desk*>calloc(self.machine.threads, sizeof(Desk))
+        if not self.h.desks:
+            raise MemoryError()
+        self.desk_count = self.machine.threads
+        for thread in range(self.desk_count):
+            self.h.desks[thread].spare = <char*>address(self.owned["spare"][thread])
+        self.h.delta, self.h.halt, self.h.workers = &self.graph.delta, &self.machine.halt, self.machine.workers
+        self.h.cut = self.limit = INT64_MAX
+
+    def __dealloc__(self):
+        cdef int64_t k
+        for k in range(self.capacity):
+            forget(&self.h, k)
+        for k in range(self.desk_count):
+            ip_free_arena(&self.h.desks[k].edits)
+            free(self.h.desks[k].crowded.at)
+            free(self.h.desks[k].slips)
+            free(self.h.desks[k].drafts)
+        free(self.h.desks)
+
+    def watch_totals(self, bytes read):
+        """`read` is a mask of the bytes of the totals that compiled code can read."""
+        self.read = read
+
+    def make_room(self, int64_t capacity):
+        if capacity <= self.capacity:
+            return
+        longer = {"woken": np.empty(capacity, np.int64)}
+        for name in self.owned.keys() & {"logs", "edits", "correspondents", "locks", "touched"}:
+            longer[name] = np.zeros(capacity, self.owned[name].dtype)
+            if name in ("logs", "correspondents"):  # the others are all zero between batches
+                longer[name][: self.capacity] = self.owned[name]
+        self.point_at(longer)
+        self.capacity = capacity
+
+    cdef point_at(self, dict arrays):
+        """Finding an address runs no Python code, so no Ctrl-C can leave the pointers half changed."""
+        self.owned.update(arrays)
+        self.h.logs, self.h.edits = <Log**>address(arrays["logs"]), <Edit**>address(arrays["edits"])
+        self.h.locks, self.h.touched = <uint8_t*>address(arrays["locks"]), <uint8_t*>address(arrays["touched"])
+        self.h.correspondents = <Correspondents**>address(arrays.get("correspondents"))
+        self.machine.run.woken = <int64_t*>address(arrays["woken"])
+
+    cpdef int check(self) except -1:
+        if self.h.exhausted:
+            self.h.exhausted = False
+            raise MemoryError()
+        return Policy.check(self)
+
+    cdef Step* step_at(self, int64_t step) except NULL:
+        if <size_t>(step + 2) * self.step_size > self.steps.size():
+            if step >= MOST_SUPERSTEPS:
+                raise MemoryError()
+            self.steps.resize((step + 2) * self.step_size)
+        return <Step*>(&self.steps[0] + (step + 1) * self.step_size)
+
+    def active_in(self, int64_t step):
+        return self.step_at(step).active
+
+    def totals_of(self, int64_t step):
+        return (<char*>(self.step_at(step) + 1))[: self.read.size()]
+
+    @property
+    def supersteps_logged(self):
+        cdef int64_t count = self.steps.size() // self.step_size - 1
+        while count and not self.step_at(count - 1).active:
+            count -= 1
+        return count
+
+    @property
+    def nbytes(self):
+        """What the history takes, without the allocator's own overhead."""
+        cdef int64_t vertex, size = self.steps.size()
+        for vertex in range(self.capacity):
+            size += bytes_held(&self.h, vertex)
+        return size + sum([array.nbytes for name, array in self.owned.items() if name != "woken"])
+
+    @property
+    def cut(self):
+        return self.h.cut
+
+    def end_of_rows(self):
+        cdef const Run* run = &self.machine.run
+        cdef int64_t vertex, end = 0
+        for vertex in range(self.graph.slots):
+            end = max(end, row_end(&run.outgoing, vertex), row_end(&run.incoming, vertex))
+        return end
+
+    def resume(self):
+        """Point the machine at the history again, after other work."""
+        self.machine.run.labels = &self.h
+
+    def begin_recording(self, counts, int64_t records):
+        """Where every vertex will have about so many `records`, their logs are allocated together."""
+        cdef int64_t vertex, size = log_size(&self.h, records)
+        self.machine.run.labels = &self.h
+        self.h.counts[0], self.h.counts[1] = <uint32_t*>address(counts[0]), <uint32_t*>address(counts[1])
+        if records:
+            self.owned["slab"] = np.empty(self.graph.slots * size, np.uint8)
+            self.h.slab, self.h.slab_size = <char*>address(self.owned["slab"]), self.graph.slots * size
+            for vertex in prange(self.graph.slots, nogil=True, num_threads=self.machine.threads):
+                self.h.logs[vertex] = <Log*>(self.h.slab + vertex * size)
+                self.h.logs[vertex].count, self.h.logs[vertex].room = 0, records
+
+    def record_step(self, int64_t step, int64_t active):
+        self.step_at(step).active = active
+        memcpy(self.step_at(step) + 1, self.machine.run.totals, self.read.size())
+
+    def end_recording(self):
+        cdef int64_t vertex, size = self.h.slab_size
+        for vertex in prange(self.graph.slots, nogil=True, num_threads=self.machine.threads):
+            trim(&self.h, vertex)
+            size += bytes_held(&self.h, vertex)
+        self.kept_bytes = max(<int64_t>KEPT_BYTES, size // (32 * self.desk_count))
+        self.h.cut = self.supersteps_logged if self.stopped else INT64_MAX
+        self.machine.run.woken = <int64_t*>address(self.owned["woken"])
+        self.machine.run.pulling = self.machine.run.has_mail = False
+
+    def begin(self, int64_t budget, bint reads_count):
+        """`reads_count` says whether compiled code can read the number of vertices."""
+        cdef const Delta* delta = self.h.delta
+        cdef const Correspondents* known
+        cdef int64_t k, position, vertex
+        self.budget, self.reached, self.arcs_due, self.limit, self.rouse_at = budget, 0, 0, INT64_MAX, self.h.cut
+        self.stopped = False
+        if reads_count and delta.old_vertex_count != self.graph.vertex_count:
+            self.rouse_at = 0
+        for k in range(delta.touched_count):
+            vertex = delta.touched[k].index
+            self.touch(vertex)
+            known = self.h.correspondents[vertex] if self.h.correspondents and not delta.alive[vertex] else NULL
+            for position in range(known.count if known else 0):  # one that still sends there must fail
+                self.touch(names_in(known)[position])
+        self.list_arcs(&delta.removed, False)
+        self.list_arcs(&delta.added, True)
+        sort(self.changed.begin(), self.changed.end(), by_sender)
+        self.h.changed, self.h.changed_count = self.changed.data(), self.changed.size()
+
+    cdef int touch(self, int64_t vertex) except -1:
+        if not self.h.touched[vertex]:
+            self.touched.push_back(vertex)
+            self.h.touched[vertex] = True
+            self.due[0].push_back(vertex)
+        return 0
+
+    cdef int list_arcs(self, const Arcs* arcs, bint added) except -1:
+        cdef const Rows* senders
+        cdef int64_t arc
+        cdef int side
+        for side in range(self.machine.run.side_count):
+            senders = &arcs.targets if self.machine.run.sides[side].against else &arcs.sources
+            for arc in range(arcs.count):
+                self.changed.push_back(ChangedArc(neighbour_at(senders, arc, self.graph.wide), arc, side, added))
+        return 0
+
+    def rouse_everyone(self):
+        """From the next superstep on, any vertex may read something else than it did."""
+        if not self.h.everyone:
+            self.rouse_at = self.reached
+
+    @property
+    def settled(self):
+        return self.next_step() == INT64_MAX
+
+    cdef int64_t next_step(self) noexcept:
+        if not self.early.empty() or not self.late.empty():
+            return self.reached
+        return self.rouse_at if self.due.empty() else min(self.rouse_at, dereference(self.due.begin()).first)
+
+    def advance(self, int64_t until):
+        """Replay the supersteps before `until`. Returns False as soon as it is plain that the budget will not do."""
+        cdef int64_t step = self.next_step(), ahead
+        while step < until:
+            ahead = self.graph.vertex_count + self.machine.arcs if step == self.rouse_at else self.arcs_due
+            if ahead > self.budget - self.edges_touched - self.vertices_touched or not self.replay_step(step):
+                return False
+            self.reached = step + 1
+            step = self.next_step()
+        self.reached = until
+        return True
+
+    cdef Tally work(self, Chunk function, const void* listed, int64_t count, bint shared) noexcept:
+        cdef Tally tally
+        if shared:
+            with nogil:
+                tally = self.machine.work(function, <const int64_t*>listed, count, True)
+        else:
+            tally = self.machine.work(function, <const int64_t*>listed, count, False)
+        self.edges_touched += tally.arcs
+        return tally
+
+    cdef int collect_due(self) except -1:
+        cdef Entries* found
+        cdef vector[int64_t]* listed = NULL
+        cdef int64_t position, step = -1
+        cdef int thread
+        for thread in range(self.desk_count):
+            found = &self.h.workers[thread].found
+            for position in range(found.count):
+                if found.at[position].key != step:
+                    step = <int64_t>found.at[position].key
+                    listed = &self.due[step]
+                listed.push_back(found.at[position].vertex)
+            found.count = 0
+        return 0
+
+    cdef int open_edits(self, int64_t step) except -1:
+        """The first phase. It leaves the superstep's edits listed as the woken."""
+        cdef Machine m = self.machine
+        cdef vector[int64_t] listed
+        cdef Edit* edit
+        cdef int64_t position
+        m.woken_count = 0
+        if step == self.rouse_at:
+            self.h.everyone, self.rouse_at = True, self.h.cut if step < self.h.cut else INT64_MAX
+            self.work(rouse_chunk, NULL, self.graph.slots, self.graph.slots >= SHARED_WORK)
+            self.collect_due()
+        if self.due.count(step):
+            listed.swap(self.due[step])
+            self.due.erase(step)
+        # Nothing may fail between making an edit and listing its vertex, or a rollback would miss it.
+        position = self.edited.size() + listed.size() + self.arcs_due
+        if self.edited.capacity() < <size_t>min(position, self.capacity):
+            self.edited.reserve(min(2 * position, self.capacity))
+        self.work(self.route, self.early.data(), self.early.size(), self.arcs_due >= 4 * SHARED_EDITS)
+        self.work(self.route, self.late.data(), self.late.size(), self.arcs_due >= 4 * SHARED_EDITS)
+        self.work(open_chunk, listed.data(), listed.size(), listed.size() >= 4 * SHARED_EDITS)
+        for position in range(m.woken_count):
+            if position + 2 * FORESIGHT < m.woken_count:
+                ip_prefetch(<void*><size_t>m.run.woken[position + 2 * FORESIGHT])
+            edit = <Edit*><size_t>m.run.woken[position]
+            if not edit.earlier:
+                self.edited.push_back(edit.vertex)
+        self.vertices_touched += m.woken_count
+        return self.check()
+
+    cdef int replay_step(self, int64_t step) except -1:
+        cdef Machine m = self.machine
+        cdef Step* row = self.step_at(step)
+        self.steps_before[step] = string(<char*>row, self.step_size)
+        m.run.superstep, m.run.totals = step, self.step_at(step - 1) + 1
+        try:
+            self.open_edits(step)
+            if self.edges_touched + self.vertices_touched > self.budget:
+                return False
+            shared = m.woken_count * (1 + self.h.at.size // 64) >= SHARED_EDITS or self.arcs_due >= SHARED_WORK
+            row.active += self.work(self.replay, m.run.woken, m.woken_count, shared).active
+            self.check()
+            self.collect_due()
+            self.list_senders()
+            if self.h.at.totals:
+                self.update_totals(step, row)
+        finally:
+            m.run.totals = self.h.zeros
+        return True
+
+    cdef int list_senders(self) except -1:
+        cdef const Run* run = &self.machine.run
+        cdef const Edit* edit
+        cdef const Letters* letters
+        cdef int64_t position, piece, arcs, most
+        cdef int k
+        cdef bint rewired = False
+        self.early.clear()
+        self.late.clear()
+        self.arcs_due = 0
+        for position in range(self.machine.woken_count):
+            if position + 2 * FORESIGHT < self.machine.woken_count:
+                ip_prefetch(<void*><size_t>run.woken[position + 2 * FORESIGHT])
+            edit = <Edit*><size_t>run.woken[position]
+            if edit.marks & (REWIRED | REWRITES):
+                self.early.push_back(Slip(run.woken[position], -1))
+                rewired |= edit.marks & REWIRED != 0
+            for k in range(2 if edit.marks & REWRITES else 0):
+                letters = letters_of(&self.h, outcome_of(edit) if k else edit.old)
+                self.arcs_due += letters.count if letters else 0
+            most = 0
+            for k in range(run.side_count if edit.marks & REROUTES else 0):
+                arcs = degree(&run.sides[k].forward, edit.vertex)
+                self.arcs_due += arcs
+                most = max(most, arcs)
+            for piece in range((most + PIECE - 1) // PIECE):
+                self.late.push_back(Slip(run.woken[position], piece))
+        self.arcs_due += self.h.changed_count if rewired else 0
+        return 0
+
+    cdef int update_totals(self, int64_t step, Step* row) except -1:
+        cdef const char* before = self.steps_before[step].data() + sizeof(Step)
+        cdef char* totals = <char*>(row + 1)
+        cdef const Memo* record
+        cdef int64_t k
+        self.machine.run.published = &row.wear
+        self.work(self.amend_totals, self.machine.run.woken, self.machine.woken_count, False)
+        if not row.active or not row.wear <= TOTAL_WEAR + self.graph.vertex_count:
+            memset(&row.wear, 0, sizeof(double) + self.read.size())
+            for k in range(self.graph.slots if row.active else 0):
+                record = current(&self.h, k, step)
+                if record:
+                    self.merge(totals, member(record, self.h.at.totals))
+            self.vertices_touched += self.graph.slots if row.active else 0
+        for k in range(<int64_t>self.read.size()):
+            if self.read[k] and totals[k] != before[k] and not self.h.everyone:
+                self.rouse_at = step + 1
+        return self.check()
+
+    def show_values(self):
+        """Bring the array of values up to the last replayed superstep, which the logged run did not outlast."""
+        cdef int64_t vertex
+        for vertex in self.edited:
+            show(&self.h, self.machine.run.values, vertex, latest(&self.h, vertex, self.reached))
+            self.note(vertex)
+
+    def finish(self):
+        """Do all of the commit that could fail. Where `stop` ended the run, it ends at the superstep reached."""
+        cdef History* h = &self.h
+        cdef int64_t k, vertex, count
+        cdef void* values = self.machine.run.values
+        if self.stopped:
+            self.limit = self.reached
+            for vertex in range(self.graph.slots if self.limit < self.supersteps_logged else 0):
+                if h.logs[vertex] and not h.edits[vertex]:
+                    if records_before(h, h.logs[vertex], self.limit) < h.logs[vertex].count:
+                        self.edited.push_back(vertex)
+        count = self.edited.size()
+        self.differs.resize(count)
+        self.fresh.resize(count)
+        if count < 4 * SHARED_EDITS:
+            for k in range(count):
+                self.prepare(k, values)
+        else:
+            for k in prange(count, nogil=True, num_threads=self.machine.threads, schedule="dynamic", chunksize=256):
+                self.prepare(k, values)
+        self.check()
+        for k in range(count):
+            if self.differs[k]:
+                self.note(self.edited[k])
+
+    cdef inline void prepare(self, size_t k, void* values) noexcept nogil:
+        cdef int64_t vertex = self.edited[k]
+        self.look_ahead(k)
+        if k + FORESIGHT < self.edited.size():
+            ip_prefetch(<char*>values + self.edited[k + FORESIGHT] * self.h.at.value_size)
+        self.fresh[k] = merged(&self.h, vertex, self.limit)
+        self.differs[k] = show(&self.h, values, vertex, latest(&self.h, vertex, self.limit))
+
+    cdef inline void look_ahead(self, size_t k) noexcept nogil:
+        if k + 2 * FORESIGHT < self.edited.size():
+            ip_prefetch(self.h.edits + self.edited[k + 2 * FORESIGHT])
+            ip_prefetch(self.h.logs + self.edited[k + 2 * FORESIGHT])
+            ip_prefetch(self.h.edits[self.edited[k + FORESIGHT]])
+            ip_prefetch(self.h.logs[self.edited[k + FORESIGHT]])
+
+    cpdef commit(self):
+        cdef int64_t k, position, count = self.fresh.size()
+        if count < 4 * SHARED_EDITS:
+            for k in range(count):
+                install(&self.h, self.edited[k], self.fresh[k], self.limit)
+        else:
+            for k in prange(count, nogil=True, num_threads=self.machine.threads, schedule="dynamic", chunksize=256):
+                self.look_ahead(k)
+                install(&self.h, self.edited[k], self.fresh[k], self.limit)
+        for k in range(self.desk_count):
+            for position in range(self.h.desks[k].crowded.count):
+                prune(&self.h, self.h.desks[k].crowded.at[position].vertex)
+        self.steps.resize((min(self.supersteps_logged, self.limit) + 1) * self.step_size)
+        self.h.cut = self.supersteps_logged if self.stopped else INT64_MAX
+        self.tidy()
+
+    cpdef rollback(self):
+        cdef int64_t vertex
+        cdef size_t k
+        for k in range(self.edited.size()):
+            vertex = self.edited[k]
+            if k < self.fresh.size() and self.fresh[k] != self.h.logs[vertex]:
+                free(self.fresh[k])
+            discard(&self.h, vertex)
+            show(&self.h, self.machine.run.values, vertex, logged_before(&self.h, vertex, INT64_MAX))
+        for saved in self.steps_before:
+            memcpy(self.step_at(saved.first), saved.second.data(), self.step_size)
+        self.steps.resize((self.supersteps_logged + 1) * self.step_size)
+        self.stopped = self.h.cut != INT64_MAX
+        self.tidy()
+
+    cdef void tidy(self) noexcept:
+        cdef Desk* desk
+        cdef int64_t vertex
+        cdef int thread
+        for vertex in self.touched:
+            self.h.touched[vertex] = False
+        for thread in range(self.desk_count):
+            desk = self.h.desks + thread
+            if desk.edits.used > <size_t>self.kept_bytes:
+                ip_free_arena(&desk.edits)
+                memset(&desk.edits, 0, sizeof(Arena))
+            desk.edits.used = desk.crowded.count = self.h.workers[thread].found.count = 0
+        self.h.everyone = self.h.exhausted = False
+        self.limit = INT64_MAX
+        self.steps_before.clear()
+        self.due.clear()
+        self.changed.clear()
+        self.early.clear()
+        self.late.clear()
+        self.touched.clear()
+        self.edited.clear()
+        self.fresh.clear()

@@ -1,0 +1,226 @@
+"""What replaying adds to a program's module: the templates, and the parts of them that depend on its types."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ipregel.compiler import algebra, ir
+from ipregel.compiler.assembly import Extension, Module, Variant
+from ipregel.compiler.layouts import C_NAMES, function
+from ipregel.compiler.lowering import INDEX_FORMS
+from ipregel.engine.plan import Plan
+from ipregel.incremental.policy import extend, switches
+from ipregel.model.outline import Form
+from ipregel.model.types import dtype_of
+
+TEMPLATES = Path(__file__).with_name("templates")
+PARTS = ("history", "rounding", "perform", "record", "route", "regather", "replay")
+CHUNKS = ("compute_chunk", "scatter_chunk", "route_chunk", "replay_chunk", "totals_chunk")
+REPLACED = ("compute", "push", "deliver_spinlock")
+DEGREES = {"vertex.out_degree", "vertex.in_degree", "vertex.out_weight"}
+
+
+class Leaf(NamedTuple):
+    """A number or a vector within a stored message."""
+
+    offset: int
+    dtype: np.dtype
+    length: int | None
+
+
+class Habits(NamedTuple):
+    """What a program's code has in it, whatever its parameters are."""
+
+    operations: set[str]
+    sends_by_id: bool
+    loops: set[str]  # the sides whose edges it loops over
+
+    @property
+    def writes_letters(self) -> bool:
+        return not self.operations.isdisjoint({"vertex.send", "edge.send"})
+
+
+def habits_of(typed: ir.TypedProgram) -> Habits:
+    body = [statement for method in typed.methods.values() for statement in method.body]
+    nodes = list(ir.walk(body))
+    receivers = [node.operands[1] for node in nodes if isinstance(node, ir.Op) and node.name == "vertex.send"]
+    by_id = not all(isinstance(id_, ir.Op) and id_.name in INDEX_FORMS for id_ in receivers)
+    loops = {node.side for node in nodes if isinstance(node, ir.ForEdges)}
+    return Habits(ir.operations(body), by_id, set(loops))
+
+
+def proofs_of(plan: Plan) -> algebra.Proofs:
+    """A vertex program's plan has none, since no schedule of its needs them."""
+    return plan.proofs or algebra.prove(plan.typed, algebra.Situation(plan.weights, None, plan.parameters))
+
+
+def replaying_plan(plan: Plan, habits: Habits) -> Plan:
+    """Defines choose among ways to run from scratch, and mean nothing here."""
+    given, broadcasts = plan.choice.variant, "generate" in plan.typed.methods or "vertex.broadcast" in habits.operations
+    variant = Variant("spinlock", broadcasts, wide_indices=given.wide_indices, order=given.order)
+    return dataclasses.replace(plan, choice=plan.choice._replace(variant=variant))
+
+
+def leaves_of(dtype: np.dtype, offset: int = 0) -> Iterator[Leaf]:
+    if dtype.fields:
+        for name in dtype.names or ():
+            yield from leaves_of(dtype.fields[name][0], offset + dtype.fields[name][1])
+    else:
+        yield Leaf(offset, dtype.base, dtype.shape[0] if dtype.shape else None)
+
+
+def wears(plan: Plan, subtracts: bool) -> bool:
+    return subtracts and any(leaf.dtype.kind == "f" for leaf in leaves_of(dtype_of(plan.typed.outline.message)))
+
+
+def layout_of(plan: Plan, habits: Habits, module: Module, subtracts: bool) -> dict[str, int]:
+    """The members of `Layout`. Parts that the program has no use for take no room, and have the offset 0."""
+    outline, variant = plan.typed.outline, plan.choice.variant
+    parts = {
+        "head": np.dtype((np.uint32, 2)),
+        "wear": np.dtype(np.float32) if wears(plan, subtracts) else None,
+        "message": dtype_of(outline.message),
+        "state": dtype_of(outline.value),
+        "held": module.held,
+        "sent": module.sent if variant.pulls else None,
+        "letters": np.dtype(np.uintp) if habits.writes_letters else None,
+        "totals": module.totals if "contribute" in habits.operations else None,
+    }
+    record = np.dtype([(name, dtype) for name, dtype in parts.items() if dtype is not None], align=True)
+    offsets = {name: record.fields[name][1] if name in (record.fields or ()) else 0 for name in parts}  # type: ignore[index]
+    sizes = {name: 0 if dtype is None else dtype.itemsize for name, dtype in parts.items()}
+    return offsets | {
+        "size": record.itemsize,
+        "state_size": offsets["held"] + sizes["held"] - offsets["state"] if sizes["held"] else sizes["state"],
+        "value_size": sizes["state"],
+        "held_size": sizes["held"],
+        "message_size": sizes["message"],
+        "index_size": 8 if variant.wide_indices else 4,
+    }
+
+
+def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
+    typed, form = plan.typed, plan.typed.outline.form
+    proofs, leaves = proofs_of(plan), list(leaves_of(dtype_of(typed.outline.message)))
+    in_generate = ir.operations(typed.methods["generate"].body) if "generate" in typed.methods else set()
+    settings = {
+        "SUBTRACTS": subtracts,
+        "WEARS": wears(plan, subtracts),
+        "HAS_FLOAT32": any(leaf.dtype == np.float32 for leaf in leaves),
+        "SELECTS": bool(proofs.selective),
+        "REDUCES": form is Form.REDUCE,
+        "MAY_BROADCAST": plan.choice.variant.pulls,
+        "WRITES_LETTERS": habits.writes_letters,
+        "SENDS_BY_ID": habits.sends_by_id,
+        "LOOPS_OVER_OUT_EDGES": "out" in habits.loops,
+        "LOOPS_OVER_IN_EDGES": "in" in habits.loops,
+        "HAS_TOTALS": "contribute" in habits.operations,
+        "OFFER_READS_DEGREES": bool(in_generate & DEGREES) and any(name.startswith("edge.") for name in in_generate),
+    }
+    hooks = [
+        _exchange(leaves, proofs.inverse if subtracts else ()),
+        *_selection(leaves),
+        _exchange_totals(typed),
+        _reduce_into(form),
+        *_same("same" in typed.methods and typed.outline.in_rounds),
+    ]
+    texts = [(TEMPLATES / f"{name}.pxi").read_text(encoding="utf-8") for name in PARTS]
+    source = "\n\n".join([switches(settings), *texts, *hooks])
+    return extend(plan, source, CHUNKS, dict.fromkeys(REPLACED, ""))
+
+
+def _lanes(leaves: list[Leaf], position: int, **messages: str) -> tuple[str, dict[str, str]]:
+    """The head of a loop over a leaf's numbers, and how the number in hand is spelt in each stored message."""
+    leaf = leaves[position]
+    c_type = C_NAMES.get(leaf.dtype.name, f"{leaf.dtype.name}_t")
+    offset = f"h.leaves[{position}]" if position else "0"
+    head = f"for k in range({'1' if leaf.length is None else 'c.parameters.width'}):"
+    return head, {name: f"(<{c_type}*>({base} + {offset}))[k]" for name, base in messages.items()}
+
+
+def _exchange(leaves: list[Leaf], inverse: tuple[str, ...]) -> str:
+    """Takes `old` out of the total and puts `new` in. Returns the strain on its floats."""
+    body = ["cdef double strain = 1, before", "cdef int64_t k", "cdef char* was = desk_of(h, c.worker).spare"]
+    if inverse == ("retract",):
+        body += [
+            "was += 2 * size_of_message(c)",
+            "memcpy(was, total, size_of_message(c))",
+            "if old:",
+            "    store_message(c, total, 0, user_retract(c, load_message(c, was, 0), load_message(c, old, 0)))",
+            "if new:",
+            "    fold_in(c, total, False, load_message(c, new, 0))",
+        ]
+    body += ["old, new = old if old else h.zeros, new if new else h.zeros"]
+    for position, leaf in enumerate(leaves if inverse else ()):
+        head, x = _lanes(leaves, position, total="total", old="old", new="new", was="was")
+        if inverse == ("retract",):
+            lines = ["strain = strained(strain, {was}, {old}, {new}, {total})"] * (leaf.dtype.kind == "f")
+        elif leaf.dtype.kind == "f":
+            lines = ["before = {total}", "{total} = {total} + ({new} - {old})"]
+            lines += ["strain = strained(strain, before, {old}, {new}, {total})"]
+        else:
+            lines = ["{total} ^= {old} ^ {new}" if inverse[position] == "xor" else "{total} += {new} - {old}"]
+        body += [head, *(f"    {line.format(**x)}" for line in lines)] if lines else []
+    signature = "double exchange(Context* c, History* h, char* total, const char* old, const char* new)"
+    return function(signature, *body, "return strain")
+
+
+def _selection(leaves: list[Leaf]) -> list[str]:
+    """A total rests on `old` if some number of it is old's and not new's. That holds of tuples and of lanes alike."""
+    nan, rests = ["cdef int64_t k", "cdef int found = 0"], ["cdef int64_t k", "cdef int found = 0"]
+    for position, leaf in enumerate(leaves):
+        head, x = _lanes(leaves, position, total="total", old="old", new="new")
+        rests += [head, "    found |= {total} == {old} and (not new or {total} != {new})".format(**x)]
+        nan += [head, "    found |= {total} != {total}".format(**x)] * (leaf.dtype.kind == "f")
+    arguments = "Context* c, History* h, const char* total"
+    return [
+        function(f"bint has_nan({arguments})", *nan, "return found"),
+        function(f"bint rests_on({arguments}, const char* old, const char* new)", *rests, "return found"),
+    ]
+
+
+def _exchange_totals(typed: ir.TypedProgram) -> str:
+    """As `exchange`, for one vertex's contributions. The strain is 0 if exact, and infinite if they must be redone."""
+    body = ["cdef double strain = 0, before"]
+    for k, (name, type_) in enumerate(typed.totals.items()):
+        total, old, new = (f"{owner}.amount{k}" for owner in ("totals", "old", "new"))
+        reduction = typed.outline.totals[name]
+        if reduction != "sum":
+            beats = "<" if reduction == "min" else ">"
+            covered = f"new.seen{k} and {new} {beats}= {old}"
+            body += [f"if old.seen{k} and not {total} {beats} {old} and not ({covered}) or {new} != {new}:"]
+            body += ["    return INFINITY", f"if new.seen{k}:", f"    contribute{k}(totals, {new})"]
+        elif getattr(type_, "kind", "") == "f":
+            body += [f"if {old} != {new}:", f"    before = {total}", f"    {total} += {new} - {old}"]
+            body += [f"    strain = strained(max(strain, 1.0), before, {old}, {new}, {total})"]
+        else:
+            body += [f"{total} += {new} - {old}"]
+    signature = "double exchange_totals(Totals* totals, const Totals* old, const Totals* new)"
+    return function(signature, *body, "return strain")
+
+
+def _reduce_into(form: Form) -> str:
+    body = [
+        "cdef Messages messages",
+        "cdef int64_t k",
+        "messages.data = <Message*>ip_allocate(&c.worker.arena, &c.worker.fault, count * sizeof(Message))",
+        "if messages.data:",
+        "    messages.shape[0], messages.strides[0], messages.writable = count, 1, True",
+        "    for k in range(count):",
+        "        messages.data[k] = load_message(c, listing, k)",
+        "    store_message(c, total, 0, user_reduce(c, messages))",
+    ]
+    signature = "void reduce_into(Context* c, char* total, const char* listing, int64_t count)"
+    return function(signature, *body if form is Form.REDUCE else ["pass"])
+
+
+def _same(has_same: bool) -> list[str]:
+    again = ["v.broadcasting = False", "if not v.halted:", "    post(c, v)"]
+    verdict = "user_same(c, old, new)" if has_same else "False"
+    return [
+        function("bint negligible(Context* c, Value old, Value new)", f"return {verdict}"),
+        function("void send_again(Context* c, Vertex* v)", *again if has_same else ["pass"]),
+    ]

@@ -1,0 +1,94 @@
+"""Calls a program's `stop` anew for each run, and follows the fields that it changes."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from ipregel.engine.binding import check_fields
+from ipregel.errors import Error
+from ipregel.incremental.policy import Harness
+from ipregel.model.types import Record, Scalar, Table, Type
+
+Changes = dict[str, Any]  # the parameters that differ from those of superstep 0
+
+
+class Stopping:
+    """`stop` is plain Python and may keep state in the program, so each run calls it on a copy, from the start."""
+
+    def __init__(self, harness: Harness) -> None:
+        self.harness, self.plan = harness, harness.plan
+        self.logged: list[Changes] = []  # after each superstep of the logged run
+        self.made: list[Changes] = []  # likewise, of the run in hand
+        self.in_force: Changes = {}
+        self.program: Any = None
+        self.first = {name: getattr(self.plan.program, name, None) for name in self.plan.typed.parameters}
+        self.seen = self.first
+
+    def begin(self) -> None:
+        self.program, self.made, self.seen = copy.copy(self.plan.program), [], self.first
+        for name, field in vars(self.plan.program).items():
+            if isinstance(field, list | dict | set):
+                setattr(self.program, name, copy.copy(field))
+        self._enforce({})
+
+    def after(self, step: int, totals: bytes) -> bool:
+        """Whether the run ends after this superstep."""
+        outline, stops = self.plan.typed.outline, False
+        if step >= outline.in_rounds:  # the first superstep of a kernel with rounds only begins the first round
+            amounts = np.frombuffer(totals, self.harness.module.totals).item()[::2]
+            stops = bool(self.program.stop(step - outline.in_rounds, dict(zip(outline.totals, amounts, strict=False))))
+            if any(getattr(self.program, name, None) is not field for name, field in self.seen.items()):
+                self._follow()
+        self.made.append(self.in_force)
+        return stops
+
+    @property
+    def departs(self) -> bool:
+        """The next superstep has other parameters than it had in the logged run."""
+        step = len(self.made) - 1
+        return step < len(self.logged) and not _equal(self.made[step], self.logged[step])
+
+    @property
+    def ends_otherwise(self) -> bool:
+        return not _equal(self.in_force, self.logged[-1] if self.logged else {})
+
+    def commit(self) -> None:
+        self.logged = self.made
+
+    def rollback(self) -> None:
+        self.made = self.logged
+        self._enforce(self.logged[-1] if self.logged else {})
+
+    def _follow(self) -> None:
+        check_fields(self.program, None)
+        self.seen = {name: getattr(self.program, name, None) for name in self.first}
+        types = self.plan.typed.parameters
+        changed = [name for name, field in self.seen.items() if not _equal(field, self.first[name])]
+        self._enforce({name: self._coded(name, self.seen[name], types[name]) for name in changed})
+
+    def _coded(self, name: str, value: Any, type_: Type) -> Any:
+        type_ = getattr(type_, "inner", type_)
+        if isinstance(type_, Table):
+            raise Error(f"`stop` replaces the PerVertex `{name}`, which a graph that changes cannot follow")
+        if value is None:
+            return None
+        if isinstance(type_, Record):
+            return tuple(self._coded(name, part, kind) for part, kind in zip(value, type_.fields, strict=True))
+        return self.harness.setting.names.code(value, False) if isinstance(type_, Scalar) and type_.is_id else value
+
+    def _enforce(self, changes: Changes) -> None:
+        if changes or self.in_force:
+            self.in_force = changes or self.in_force  # if the next line is cut short, a rollback does it again
+            self.harness.packed.update(self.plan.parameters | changes)
+            self.in_force = changes
+
+
+def _equal(a: Any, b: Any) -> bool:
+    if a is b:
+        return True
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(_equal(a[name], b[name]) for name in a)
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_equal, a, b))
+    return np.array_equal(a, b) if isinstance(a, np.ndarray) or isinstance(b, np.ndarray) else bool(a == b)

@@ -1,0 +1,283 @@
+# The history of a run, as the replay loop and generated code both see it.
+#
+# Each vertex has a log, with a record for each superstep in which it had a message or changed anything. A batch never
+# writes to a log: it lays edits over them, which a commit moves in and a rollback drops.
+
+from libc.stdlib cimport free, malloc, realloc
+
+cdef extern from "<stdlib.h>" nogil:
+    void sort_items "qsort"(void*, size_t, size_t, int (*)(const void*, const void*) noexcept nogil)
+
+cdef enum:  # a record's flags
+    HAS_MESSAGE = 1
+    BROADCASTS = 2
+    HALTED = 4
+    FLAG_BITS = 3
+
+cdef enum:  # an edit's marks
+    REGATHER = 1  # the combined message could not be amended
+    KEPT = 2  # the log is right as it is, and the edit's record is not filled in
+    VOID = 4  # the new run has no record here; the edit's holds only the state
+    DRIFTS = 8  # the vertex's state is not the logged one
+    REROUTES = 16  # the broadcast differs on every arc
+    REWIRED = 32  # the logged broadcast meets changed arcs
+    REWRITES = 64  # the letters differ
+
+cdef enum:
+    PIECE = 1024  # of a sender's arcs, so that threads can share a hub
+    FORESIGHT = 8  # how far a loop prefetches
+
+# The other members follow, where `Layout` says.
+ctypedef struct Memo:
+    uint32_t stamp  # the superstep, above the flags
+    uint32_t senders  # how many messages were combined; only MV counts them
+
+# `count` records follow, by superstep.
+ctypedef struct Log:
+    uint32_t count, room
+
+# What a vertex sent to single receivers in one superstep: `count` receivers, ascending, and then a message for each.
+ctypedef struct Letters:
+    int64_t count
+
+ctypedef struct Layout:  # in bytes
+    int64_t size, wear, state, state_size, value_size, held, held_size, message, message_size, sent, letters, totals
+    int64_t index_size
+
+ctypedef struct Edit:
+    Edit* earlier  # of the same vertex
+    const Memo* old  # the log's record of this superstep, if it has one
+    int64_t vertex
+    uint32_t step, marks
+    Memo record
+
+# The vertices that may have sent to this one by its id, which follow. Some may be repeats, or have since ceased to.
+ctypedef struct Correspondents:
+    int64_t count, room
+
+ctypedef struct ChangedArc:
+    int64_t sender, arc  # `arc` is a position in the delta
+    int side
+    bint added
+
+ctypedef struct Slip:
+    int64_t key, item
+
+# What each thread owns.
+ctypedef struct Desk:
+    Arena edits
+    Entries crowded  # vertices whose correspondents outgrew their room
+    Slip* slips
+    char* drafts  # a message for each slip
+    int64_t slip_count, slip_room
+    char* spare  # room for three messages
+    char apart[64]  # keeps two threads off one cache line
+
+ctypedef struct History:
+    Layout at
+    const int64_t* leaves  # the offset of each number or vector within a message
+    char* zeros  # a record's worth
+    Log** logs
+    Edit** edits  # each vertex's latest
+    Correspondents** correspondents  # NULL unless the program sends by id
+    uint8_t* locks  # guard a vertex's edits and correspondents
+    uint8_t* touched
+    const char* slab  # logs in here were allocated together
+    size_t slab_size
+    uint32_t* counts[2]  # while recording: of the pushed messages, by the parity of the superstep that reads them
+    const Delta* delta
+    const ChangedArc* changed  # by sender
+    int64_t changed_count
+    int64_t cut  # the supersteps after which `stop` ended the logged run, if it did
+    bint everyone  # something that any vertex may read has changed
+    bint exhausted  # memory ran out
+    int* halt
+    Worker* workers
+    Desk* desks
+
+
+cdef inline void* give_up(History* h) noexcept nogil:
+    h.exhausted = h.halt[0] = 1
+    return NULL
+
+
+cdef inline Desk* desk_of(History* h, Worker* worker) noexcept nogil:
+    return h.desks + (worker - h.workers)
+
+
+cdef inline int64_t step_of(const Memo* record) noexcept nogil:
+    return record.stamp >> FLAG_BITS
+
+
+cdef inline char* member(const Memo* record, int64_t offset) noexcept nogil:
+    return <char*>record + offset
+
+
+cdef inline Memo* record_at(History* h, const Log* log, int64_t position) noexcept nogil:
+    return <Memo*>(<char*>(log + 1) + position * h.at.size)
+
+
+cdef inline int64_t records_before(History* h, const Log* log, int64_t step) noexcept nogil:
+    cdef int64_t low = 0, high = min(<int64_t>log.count, step) if log else 0, middle
+    if high < (log.count if log else 0) and step_of(record_at(h, log, high)) == step:  # no superstep is missing
+        return high
+    while low < high:
+        middle = (low + high) // 2
+        if step_of(record_at(h, log, middle)) < step:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+cdef inline const Memo* logged(History* h, int64_t vertex, int64_t step) noexcept nogil:
+    cdef const Log* log = h.logs[vertex]
+    cdef int64_t position = records_before(h, log, step)
+    if log and position < log.count and step_of(record_at(h, log, position)) == step:
+        return record_at(h, log, position)
+    return NULL
+
+
+cdef inline const Memo* logged_before(History* h, int64_t vertex, int64_t step) noexcept nogil:
+    cdef int64_t position = records_before(h, h.logs[vertex], step)
+    return record_at(h, h.logs[vertex], position - 1) if position else NULL
+
+
+cdef inline const Memo* outcome_of(const Edit* edit) noexcept nogil:
+    if edit.marks & KEPT:
+        return edit.old
+    if edit.marks & VOID:
+        return NULL
+    return &edit.record
+
+
+cdef inline const Memo* current(History* h, int64_t vertex, int64_t step) noexcept nogil:
+    """The new run's record of a superstep that has been replayed."""
+    cdef const Edit* edit = h.edits[vertex]
+    while edit and edit.step > step:
+        edit = edit.earlier
+    return outcome_of(edit) if edit and edit.step == step else logged(h, vertex, step)
+
+
+cdef inline const char* broadcast_of(History* h, const Memo* record) noexcept nogil:
+    return member(record, h.at.sent) if record and record.stamp & BROADCASTS else NULL
+
+
+cdef inline Letters* letters_of(History* h, const Memo* record) noexcept nogil:
+    return (<Letters**>member(record, h.at.letters))[0] if record and h.at.letters else NULL
+
+
+cdef inline int64_t receiver_at(History* h, const Letters* letters, int64_t position) noexcept nogil:
+    if h.at.index_size == 8:
+        return (<const int64_t*>(letters + 1))[position]
+    return (<const uint32_t*>(letters + 1))[position]
+
+
+cdef inline int64_t letter_offset(History* h, int64_t count, int64_t position) noexcept nogil:
+    return sizeof(Letters) + (count * h.at.index_size + 7) // 8 * 8 + position * h.at.message_size
+
+
+cdef inline char* letter_at(History* h, const Letters* letters, int64_t position) noexcept nogil:
+    return <char*>letters + letter_offset(h, letters.count, position)
+
+
+cdef inline const char* letter_to(History* h, const Letters* letters, int64_t receiver) noexcept nogil:
+    cdef int64_t low = 0, high = letters.count if letters else 0, middle
+    while low < high:
+        middle = (low + high) // 2
+        if receiver_at(h, letters, middle) == receiver:
+            return letter_at(h, letters, middle)
+        if receiver_at(h, letters, middle) < receiver:
+            low = middle + 1
+        else:
+            high = middle
+    return NULL
+
+
+cdef inline void fetch_logs(History* h, int64_t far, int64_t near, int64_t step, int64_t offset) noexcept nogil:
+    """Prefetch in two stages: where one vertex's log lies, and what another's likely holds for the superstep."""
+    cdef const char* record = <const char*>record_at(h, h.logs[near], step)
+    ip_prefetch(h.logs + far)
+    ip_prefetch(h.edits + far)
+    ip_prefetch(h.logs[near])
+    ip_prefetch(record)
+    ip_prefetch(record + offset)
+    ip_prefetch(record + offset + h.at.message_size - 1)
+
+
+cdef inline void take(History* h, Worker* worker, int64_t vertex) noexcept nogil:
+    if not worker.alone:
+        ip_acquire(h.locks + vertex)
+
+
+cdef inline void leave(History* h, int64_t vertex) noexcept nogil:
+    ip_publish(h.locks + vertex, IP_EMPTY)
+
+
+cdef Edit* edit_for(History* h, const Run* run, Worker* worker, int64_t vertex) noexcept nogil:
+    """The vertex's edit for this superstep. A new one starts with the logged message, and is listed as woken."""
+    cdef Edit* edit = h.edits[vertex]
+    if edit and edit.step == run.superstep:
+        return edit
+    edit = <Edit*>ip_allocate(&desk_of(h, worker).edits, &worker.fault, sizeof(Edit) - sizeof(Memo) + h.at.size)
+    if not edit:
+        return <Edit*>give_up(h)
+    edit.earlier, edit.old = h.edits[vertex], logged(h, vertex, run.superstep)
+    edit.vertex, edit.step, edit.marks = vertex, run.superstep, KEPT
+    memcpy(&edit.record, <const char*>edit.old if edit.old else h.zeros, h.at.message + h.at.message_size)
+    edit.record.stamp = run.superstep << FLAG_BITS | edit.record.stamp & HAS_MESSAGE
+    h.edits[vertex] = edit
+    wake(run, worker, <int64_t><size_t>edit)
+    return edit
+
+
+cdef inline void schedule(History* h, Worker* worker, int64_t vertex, int64_t step, bint awake) noexcept nogil:
+    """Have the vertex replayed when it next runs, from this superstep on, in the new run or in the logged one."""
+    cdef const Log* log = h.logs[vertex]
+    cdef int64_t position = records_before(h, log, step)
+    if awake or position and step < h.cut and not record_at(h, log, position - 1).stamp & HALTED:
+        ip_append(&worker.found, &worker.fault, vertex, step)
+    elif log and position < log.count:
+        ip_append(&worker.found, &worker.fault, vertex, step_of(record_at(h, log, position)))
+
+
+cdef int by_key(const void* a, const void* b) noexcept nogil:
+    cdef int64_t first = (<const int64_t*>a)[0], second = (<const int64_t*>b)[0]
+    return (first > second) - (first < second)
+
+
+cdef inline int64_t* names_in(const Correspondents* known) noexcept nogil:
+    return <int64_t*>(known + 1)
+
+
+cdef inline bint introduce(History* h, int64_t receiver, int64_t sender) noexcept nogil:
+    """Add a correspondent, and return whether that took more room. The caller has the receiver to itself."""
+    cdef Correspondents* known = h.correspondents[receiver]
+    cdef int64_t position, count = known.count if known else 0, room = known.room if known else 0
+    cdef bint grows = False
+    if count and names_in(known)[count - 1] == sender:
+        return False
+    if count == room:
+        if count:
+            sort_items(names_in(known), count, sizeof(int64_t), by_key)
+            count = 1
+            for position in range(1, room):
+                names_in(known)[count] = names_in(known)[position]
+                count += names_in(known)[count] != names_in(known)[count - 1]
+            known.count = count
+        grows = 4 * count >= 3 * room
+    if grows:
+        known = <Correspondents*>realloc(known, sizeof(Correspondents) + (2 * room + 1) * sizeof(int64_t))
+        if not known:
+            return give_up(h) != NULL
+        h.correspondents[receiver], known.room = known, 2 * room + 1
+    names_in(known)[count], known.count = sender, count + 1
+    return grows
+
+
+cdef inline bint in_slab(History* h, const Log* log) noexcept nogil:
+    return <size_t>log - <size_t>h.slab < h.slab_size
+
+
+cdef inline size_t log_size(History* h, int64_t records) noexcept nogil:
+    return sizeof(Log) + records * h.at.size

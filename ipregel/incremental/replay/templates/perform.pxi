@@ -1,0 +1,121 @@
+# Running a vertex for one superstep, into a record.
+
+cdef inline History* history(Context* c) noexcept nogil:
+    return <History*>c.run.labels
+
+
+cdef bint widen_desk(History* h, Desk* desk) noexcept nogil:
+    cdef int64_t room = 2 * desk.slip_room + 64
+    cdef void* slips = realloc(desk.slips, room * sizeof(Slip))
+    cdef void* drafts = realloc(desk.drafts, room * h.at.message_size + 1)
+    if slips:
+        desk.slips = <Slip*>slips
+    if drafts:
+        desk.drafts = <char*>drafts
+    if not slips or not drafts:
+        return give_up(h) != NULL
+    desk.slip_room = room
+    return True
+
+
+cdef inline bint add_slip(History* h, Desk* desk, int64_t key, int64_t item) noexcept nogil:
+    if desk.slip_count == desk.slip_room and not widen_desk(h, desk):
+        return False
+    desk.slips[desk.slip_count].key, desk.slips[desk.slip_count].item = key, item
+    desk.slip_count += 1
+    return True
+
+
+cdef int64_t sort_slips(Desk* desk) noexcept nogil:
+    """Returns how many keys are distinct. Rows that no batch has changed are in order already."""
+    cdef int64_t position, distinct = desk.slip_count > 0
+    for position in range(1, desk.slip_count):
+        if desk.slips[position].key < desk.slips[position - 1].key:
+            sort_items(desk.slips, desk.slip_count, sizeof(Slip), by_key)
+            break
+    for position in range(1, desk.slip_count):
+        distinct += desk.slips[position].key != desk.slips[position - 1].key
+    return distinct
+
+
+cdef inline void fold_in(Context* c, char* total, bint first, Message message) noexcept nogil:
+    store_message(c, total, 0, message if first else user_combine(c, load_message(c, total, 0), message))
+
+
+cdef inline bint equal_messages(Context* c, const char* a, const char* b) noexcept nogil:
+    return same_message(load_message(c, a, 0), load_message(c, b, 0))
+
+
+cdef inline void deliver(Context* c, int64_t receiver, Message message) noexcept nogil:
+    """A letter waits on the desk until the vertex has finished."""
+    cdef Desk* desk = desk_of(history(c), c.worker)
+    if add_slip(history(c), desk, receiver, desk.slip_count):
+        store_message(c, desk.drafts, desk.slip_count - 1, message)
+
+
+cdef inline Letters* seal_letters(Context* c, History* h) noexcept nogil:
+    """What the desk holds, with the messages for one receiver combined."""
+    cdef Desk* desk = desk_of(h, c.worker)
+    cdef int64_t position, count, filled = -1
+    cdef size_t mark = arena_mark(c)
+    cdef Letters* letters
+    cdef bint first
+    if not desk.slip_count:
+        return NULL
+    count = sort_slips(desk)
+    letters = <Letters*>malloc(letter_offset(h, count, count))
+    if not letters:
+        return <Letters*>give_up(h)
+    letters.count = count
+    for position in range(desk.slip_count):
+        first = position == 0 or desk.slips[position].key != desk.slips[position - 1].key
+        filled += first
+        (<index_t*>(letters + 1))[filled] = desk.slips[position].key
+        fold_in(c, letter_at(h, letters, filled), first, load_message(c, desk.drafts, desk.slips[position].item))
+        release(c, mark)
+    return letters
+
+
+cdef inline Value value_in(Context* c, History* h, const Memo* record) noexcept nogil:
+    return load_value(c, member(record, h.at.state), 0)
+
+
+cdef inline bint equal_states(Context* c, History* h, const Memo* a, const Memo* b) noexcept nogil:
+    if (a.stamp ^ b.stamp) & HALTED or not same_value(value_in(c, h, a), value_in(c, h, b)):
+        return False
+    return not HOLDS_BACK or memcmp(member(a, h.at.held), member(b, h.at.held), h.at.held_size) == 0
+
+
+cdef inline void perform(Context* c, History* h, Vertex* v, const Memo* before) noexcept nogil:
+    """`before` holds the vertex's state, and is a record of zeros in superstep 0."""
+    v.value = value_in(c, h, before)
+    if HAS_TOTALS:
+        memset(&c.contributed, 0, sizeof(Totals))
+    if WRITES_LETTERS:
+        desk_of(h, c.worker).slip_count = 0
+    step(c, v)
+
+
+cdef inline void hold_in(Context* c, History* h, Vertex* v, Memo* record, const Memo* before) noexcept nogil:
+    """What a kernel holds back lives in the record: the array is pointed so far before it that the index lands there."""
+    if HOLDS_BACK:
+        memcpy(member(record, h.at.held), member(before, h.at.held), h.at.held_size)
+        c.run.held = <void*>(<size_t>member(record, h.at.held) - v.index * h.at.held_size)
+
+
+cdef inline bint write_down(Context* c, History* h, Vertex* v, Memo* record, const Memo* before) noexcept nogil:
+    """Completes a record that has its message. Returns whether the history needs it."""
+    cdef bint needed = c.run.superstep == 0
+    store_value(c, member(record, h.at.state), 0, v.value)
+    if v.halted:
+        record.stamp |= HALTED
+    if v.broadcasting and fan_out(c, v.index):
+        record.stamp |= BROADCASTS
+        store_sent(c, member(record, h.at.sent), 0, v.outbox)
+    if WRITES_LETTERS:
+        (<Letters**>member(record, h.at.letters))[0] = seal_letters(c, h)
+        needed |= letters_of(h, record) != NULL
+    if HAS_TOTALS:
+        memcpy(member(record, h.at.totals), &c.contributed, sizeof(Totals))
+        needed |= memcmp(&c.contributed, h.zeros, sizeof(Totals)) != 0
+    return needed or record.stamp & (HAS_MESSAGE | BROADCASTS) or not equal_states(c, h, record, before)

@@ -1,0 +1,146 @@
+# Running a vertex again, and finding how its outcome differs from the logged one.
+
+cdef inline bint equal_inboxes(Context* c, History* h, const Memo* a, const Memo* b) noexcept nogil:
+    if (a.stamp ^ b.stamp) & HAS_MESSAGE:
+        return False
+    return not a.stamp & HAS_MESSAGE or equal_messages(c, member(a, h.at.message), member(b, h.at.message))
+
+
+cdef inline bint equal_letters(Context* c, History* h, const Letters* a, const Letters* b) noexcept nogil:
+    cdef int64_t position
+    if not a or not b:
+        return a == b
+    if a.count != b.count or memcmp(a + 1, b + 1, a.count * sizeof(index_t)):
+        return False
+    for position in range(a.count):
+        if not equal_messages(c, letter_at(h, a, position), letter_at(h, b, position)):
+            return False
+    return True
+
+
+cdef inline void compare_letters(Context* c, History* h, Edit* edit) noexcept nogil:
+    cdef Letters* old = letters_of(h, edit.old)
+    cdef Letters* new = letters_of(h, outcome_of(edit))
+    cdef int64_t position, receiver
+    c.worker.tally.arcs += new.count if new else 0
+    if equal_letters(c, h, old, new):
+        free(new)
+        (<Letters**>member(&edit.record, h.at.letters))[0] = old
+        return
+    edit.marks |= REWRITES
+    for position in range(new.count if SENDS_BY_ID and new else 0):
+        receiver = receiver_at(h, new, position)
+        if not letter_to(h, old, receiver):
+            take(h, c.worker, receiver)
+            if introduce(h, receiver, edit.vertex):
+                ip_append(&desk_of(h, c.worker).crowded, &c.worker.fault, receiver, 0)
+            leave(h, receiver)
+
+
+cdef inline void compare_broadcasts(Context* c, History* h, Edit* edit) noexcept nogil:
+    cdef const char* old = broadcast_of(h, edit.old)
+    cdef const char* new = broadcast_of(h, outcome_of(edit))
+    cdef const Touched* touched = touched_at(h.delta, edit.vertex) if h.touched[edit.vertex] else NULL
+    if old and touched:
+        edit.marks |= REWIRED
+    if (old == NULL) != (new == NULL):
+        edit.marks |= REROUTES
+    elif old and not h.everyone:  # otherwise the receivers all gather afresh as it is
+        if not same_sent(load_sent(c, old, 0), load_sent(c, new, 0)):
+            edit.marks |= REROUTES
+        elif OFFER_READS_DEGREES and touched and degrees_changed(c, touched):
+            edit.marks |= REROUTES
+
+
+cdef inline void run_again(Context* c, History* h, Vertex* v, Edit* edit, const Memo* before, const Memo* was) noexcept nogil:
+    """`was` holds the state that the logged run had after this superstep."""
+    cdef Memo* record = &edit.record
+    if record.stamp & HAS_MESSAGE:
+        v.message, v.has_message = load_message(c, member(record, h.at.message), 0), True
+    hold_in(c, h, v, record, before)
+    perform(c, h, v, before)
+    # The logged value stays, so that later changes are measured against it and small ones cannot add up unseen.
+    if was != NULL and c.run.superstep > 0 and negligible(c, value_in(c, h, was), v.value):
+        v.value = value_in(c, h, was)
+        send_again(c, v)
+    if not write_down(c, h, v, record, before):
+        edit.marks |= VOID
+
+
+cdef inline void replay(Context* c, History* h, Vertex* v, Edit* edit) noexcept nogil:
+    cdef Memo* record = &edit.record
+    cdef const Memo* zeros = <const Memo*>h.zeros
+    cdef int64_t step = c.run.superstep
+    cdef bint alive = h.delta.alive[v.index], drifted = edit.earlier and edit.earlier.marks & DRIFTS
+    cdef bint watched = h.everyone or h.touched[v.index]
+    if alive and step and (h.everyone or edit.marks & REGATHER):
+        regather(c, h, v.index, record)
+    if not watched and not drifted and equal_inboxes(c, h, record, edit.old if edit.old else zeros):
+        if SUBTRACTS and edit.old and memcmp(&record.senders, &edit.old.senders, h.at.message - sizeof(uint32_t)):
+            record.stamp, edit.marks = edit.old.stamp, 0
+            memcpy(member(record, h.at.message), member(edit.old, h.at.message), h.at.size - h.at.message)
+        return
+
+    cdef const Memo* last = logged_before(h, v.index, step)
+    cdef const Memo* was = edit.old if edit.old else last
+    cdef const Memo* before = &edit.earlier.record if drifted else last if last else zeros
+    cdef bint ran = edit.old or last and step < h.cut and not last.stamp & HALTED
+    cdef bint runs = alive and (record.stamp & HAS_MESSAGE or not before.stamp & HALTED)
+    edit.marks = 0
+    if runs:
+        run_again(c, h, v, edit, before, was)
+    else:
+        edit.marks = VOID
+        record.stamp |= HALTED
+        memcpy(member(record, h.at.state), member(before, h.at.state), h.at.state_size)
+    c.worker.tally.active += <int>runs - <int>ran
+
+    if not was or not equal_states(c, h, record, was):
+        edit.marks |= DRIFTS
+    if MAY_BROADCAST:
+        compare_broadcasts(c, h, edit)
+    if WRITES_LETTERS:
+        compare_letters(c, h, edit)
+    if watched or edit.marks & DRIFTS:
+        schedule(h, c.worker, v.index, step + 1, not record.stamp & HALTED)
+
+
+cdef void replay_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """`listed` holds edits. Tallies how many more vertices are active than in the logged run."""
+    cdef History* h = <History*>run.labels
+    cdef Edit** edits = <Edit**>listed
+    cdef Context c
+    cdef Vertex v
+    cdef int64_t position, line
+    enter(&c, run, worker)
+    for position in range(begin, end):
+        if ip_halting(run.halt):
+            return
+        if position + FORESIGHT < end:
+            ip_prefetch(edits[position + FORESIGHT])
+            ip_prefetch(h.logs + edits[position + FORESIGHT // 2].vertex)
+            ip_prefetch(h.logs[edits[position + 2].vertex])
+            for line in range(min((2 * h.at.size + 63) // 64, 16)):  # the logged record, and the one before it
+                ip_prefetch(<char*>edits[position + 2].old - h.at.size + 64 * line)
+        visit(&c, &v, edits[position].vertex)
+        replay(&c, h, &v, edits[position])
+
+
+cdef void totals_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """Amends `run.published`, the superstep's wear and then its totals, by the listed edits. One thread does it all."""
+    cdef History* h = <History*>run.labels
+    cdef Edit** edits = <Edit**>listed
+    cdef double* wear = <double*>run.published
+    cdef const Memo* old
+    cdef const Memo* new
+    cdef const char* taken
+    cdef const char* given
+    cdef int64_t position
+    cdef double strain
+    for position in range(begin, end if HAS_TOTALS else begin):
+        old, new = edits[position].old, outcome_of(edits[position])
+        taken = member(old, h.at.totals) if old else h.zeros
+        given = member(new, h.at.totals) if new else h.zeros
+        if memcmp(taken, given, sizeof(Totals)):
+            strain = exchange_totals(<Totals*>(wear + 1), <const Totals*>taken, <const Totals*>given)
+            wear[0] = (wear[0] + 1) * strain * strain if strain else wear[0]

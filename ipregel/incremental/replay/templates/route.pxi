@@ -1,0 +1,167 @@
+# Taking changed messages to their receivers, whose combined messages are amended where that is sound.
+#
+# A call of the user's code here may be one that neither run makes, so a fault only has the receiver gather afresh. If
+# the fault is real, it comes again there.
+
+cdef inline bint subtract(Context* c, History* h, Memo* record, const char* old, const char* new) noexcept nogil:
+    """`wear` estimates the square of the sum's relative error, in roundings. Cancellation multiplies it."""
+    cdef char* total = member(record, h.at.message)
+    cdef float* wear = <float*>member(record, h.at.wear)
+    cdef int64_t others = record.senders - (old != NULL)
+    cdef double strain
+    record.senders = others + (new != NULL)
+    if not others:
+        record.stamp = record.stamp & ~HAS_MESSAGE | (new != NULL)
+        memcpy(total, new if new else h.zeros, size_of_message(c))
+        if WEARS:
+            wear[0] = 0
+        return True
+    strain = exchange(c, h, total, old, new)
+    if WEARS:
+        wear[0] = (wear[0] + 1) * strain * strain
+    return not WEARS or wear[0] <= (NARROW_WEAR if HAS_FLOAT32 else WIDE_WEAR) + record.senders
+
+
+cdef inline bint replace(Context* c, History* h, Memo* record, const char* old, const char* new) noexcept nogil:
+    """Without an inverse, a message can only be taken back from a selective `combine` that did not need it."""
+    cdef char* total = member(record, h.at.message)
+    if REDUCES or old and not SELECTS or SELECTS and record.stamp & HAS_MESSAGE and has_nan(c, h, total):
+        return False
+    if new:
+        fold_in(c, total, not record.stamp & HAS_MESSAGE, load_message(c, new, 0))
+        record.stamp |= HAS_MESSAGE
+    if SELECTS and (old and has_nan(c, h, old) or new and has_nan(c, h, new)):
+        return False
+    return not old or not rests_on(c, h, total, old, new)
+
+
+cdef void amend(Context* c, History* h, int64_t receiver, const char* old, const char* new) noexcept nogil:
+    """Either message may be NULL, for none."""
+    cdef bint unsure = h.everyone or c.worker.fault.site
+    cdef Edit* edit
+    if h.delta.alive[receiver] and (unsure or not old or not new or not equal_messages(c, old, new)):
+        take(h, c.worker, receiver)
+        edit = edit_for(h, &c.run, c.worker, receiver)
+        if edit and not edit.marks & REGATHER:
+            if not unsure and SUBTRACTS:
+                unsure = not subtract(c, h, &edit.record, old, new)
+            elif not unsure:
+                unsure = not replace(c, h, &edit.record, old, new)
+            if unsure or c.worker.fault.site:
+                edit.marks |= REGATHER
+        leave(h, receiver)
+    c.worker.fault.site = 0
+
+
+cdef inline const char* offered(Context* c, int64_t sender, const char* sent, Edge edge, char* spare) noexcept nogil:
+    if not READS_EDGE or not sent or history(c).everyone:
+        return sent
+    store_message(c, spare, 0, offer(c, sender, load_sent(c, sent, 0), edge))
+    return spare
+
+
+cdef inline void recall(Context* then, Context* now, Past* past, int64_t sender) noexcept nogil:
+    cdef const Touched* touched = touched_at(history(now).delta, sender) if history(now).touched[sender] else NULL
+    if touched:
+        look_back(then, now, past, touched)
+    else:
+        then[0] = now[0]
+
+
+cdef inline void rewire(Context* then, History* h, const Edit* edit) noexcept nogil:
+    """Move the logged broadcast off the removed arcs and onto the added ones, as if the sender had not changed."""
+    cdef int64_t position = 0, high = h.changed_count, middle
+    cdef size_t mark = arena_mark(then)
+    cdef const ChangedArc* changed
+    cdef const char* message
+    cdef Edge edge
+    while position < high:
+        middle = (position + high) // 2
+        if h.changed[middle].sender < edit.vertex:
+            position = middle + 1
+        else:
+            high = middle
+    while position < h.changed_count and h.changed[position].sender == edit.vertex:
+        changed = h.changed + position
+        edge = changed_edge(
+            &h.delta.added if changed.added else &h.delta.removed, changed.arc, &then.run.sides[changed.side]
+        )
+        message = offered(then, edit.vertex, broadcast_of(h, edit.old), edge, desk_of(h, then.worker).spare)
+        amend(then, h, edge.far_end, NULL if changed.added else message, message if changed.added else NULL)
+        release(then, mark)
+        then.worker.tally.arcs += 1
+        position += 1
+
+
+cdef inline void reroute(Context* c, Context* then, History* h, const Edit* edit, int64_t piece) noexcept nogil:
+    """Replace the logged broadcast by the new one, on a piece of the sender's arcs."""
+    cdef const char* old = broadcast_of(h, edit.old)
+    cdef const char* new = broadcast_of(h, outcome_of(edit))
+    cdef const char* taken
+    cdef char* spare = desk_of(h, c.worker).spare
+    cdef size_t mark = arena_mark(c)
+    cdef const Side* side
+    cdef const Rows* rows
+    cdef Edge edge
+    cdef int64_t arc, first, end
+    cdef int k
+    for k in range(c.run.side_count):
+        side = &c.run.sides[k]
+        rows = &side.forward
+        first = row_start(rows, edit.vertex) + piece * PIECE
+        end = min(first + PIECE, row_end(rows, edit.vertex))
+        for arc in range(first, end):
+            if arc + 2 * FORESIGHT < end:
+                fetch_logs(h, neighbour(rows, arc + 2 * FORESIGHT), neighbour(rows, arc + FORESIGHT), c.run.superstep, h.at.message)
+            edge = edge_at(rows, arc, edit.vertex, side.against)
+            taken = offered(then, edit.vertex, old, edge, spare)
+            amend(c, h, edge.far_end, taken, offered(c, edit.vertex, new, edge, spare + size_of_message(c)))
+            release(c, mark)
+        c.worker.tally.arcs += max(end - first, 0)
+
+
+cdef inline void rewrite(Context* c, History* h, const Letters* old, const Letters* new) noexcept nogil:
+    cdef int64_t taken = 0, given = 0, olds = old.count if old else 0, news = new.count if new else 0
+    cdef size_t mark = arena_mark(c)
+    cdef bint takes, gives
+    while taken < olds or given < news:
+        takes = given == news or taken < olds and receiver_at(h, old, taken) <= receiver_at(h, new, given)
+        gives = taken == olds or given < news and receiver_at(h, new, given) <= receiver_at(h, old, taken)
+        amend(
+            c,
+            h,
+            receiver_at(h, old, taken) if takes else receiver_at(h, new, given),
+            letter_at(h, old, taken) if takes else NULL,
+            letter_at(h, new, given) if gives else NULL,
+        )
+        release(c, mark)
+        c.worker.tally.arcs += 1
+        taken += takes
+        given += gives
+
+
+cdef void route_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """`listed` holds slips: a sender's edit, and a piece of its arcs, or -1 for its changed arcs and its letters."""
+    cdef History* h = <History*>run.labels
+    cdef const Slip* tasks = <const Slip*>listed
+    cdef const Edit* edit
+    cdef Context c, then
+    cdef Vertex v
+    cdef Past past
+    cdef int64_t position
+    cdef int unheard
+    enter(&c, run, worker)
+    worker.fault.halt = &unheard
+    for position in range(begin, end):
+        edit = <const Edit*><size_t>tasks[position].key
+        visit(&c, &v, edit.vertex)
+        if READS_EDGE:
+            recall(&then, &c, &past, edit.vertex)
+        if tasks[position].item >= 0:
+            reroute(&c, &then if READS_EDGE else &c, h, edit, tasks[position].item)
+            continue
+        if edit.marks & REWIRED:
+            rewire(&then if READS_EDGE else &c, h, edit)
+        if WRITES_LETTERS and edit.marks & REWRITES:
+            rewrite(&c, h, letters_of(h, edit.old), letters_of(h, outcome_of(edit)))
+    worker.fault.halt, worker.fault.site = run.halt, 0
