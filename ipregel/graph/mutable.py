@@ -110,7 +110,7 @@ def complete(topology: Topology, threads: int) -> Topology:
     """The graph with both directions, which following a change needs."""
     if topology.stored == EVERYTHING:
         return topology
-    weighted = topology.weight_range is not None
+    weighted = topology.weighted
     sides = [topology.outgoing, topology.incoming]
     whole = [bool(s and s.neighbours is not None and (s.weights is not None or not weighted)) for s in sides]
     if not any(whole):
@@ -129,7 +129,7 @@ def without_vertices(graph: MutableGraph, ids: IdMap) -> Topology:
     index_type = np.dtype(np.uint64 if graph.wide else np.uint32)
     weights = None if graph.weight_type is None else np.zeros(0, graph.weight_type)
     side = Adjacency(np.zeros(1, np.uint32), np.zeros(0, index_type), weights)
-    span = None if weights is None else (graph.least_weight, graph.greatest_weight)
+    span = None if weights is None or graph.record_type is not None else (graph.least_weight, graph.greatest_weight)
     return Topology(ids, side, side, EVERYTHING, graph.directed, not graph.directed, 0, 0, span, index_type)
 
 

@@ -129,8 +129,8 @@ def _topology(directed: bool, arrays: dict[str, np.ndarray], threads: int) -> To
         _require(
             weights.dtype in WEIGHT_TYPES or (weights.dtype.names and weights.itemsize), "the weights are no numbers"
         )
-        span = (1.0, 1.0) if weights.dtype.names else weight_range(weights)
-        _require(span and span[0] <= span[1], "a weight is NaN")
+        span = weight_range(weights)
+        _require(not span or span[0] <= span[1], "a weight is NaN")
     ids = id_map(codes.copy(), neighbours.dtype)
     ordered = codes if ids.index_of is None else codes[ids.index_of]
     _require((ordered[1:] > ordered[:-1]).all(), "an id occurs twice")

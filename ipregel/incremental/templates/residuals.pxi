@@ -265,6 +265,9 @@ cdef void follow_chunk(const Run* run, Worker* worker, const int64_t* listed, in
         elif s.phase == REGRADE and s.cursor < delta.touched_count:
             s.vertices += 1
             regrade(&c, s, delta.touched + s.cursor, &spare)
+            if not delta.touched[s.cursor].was_alive:  # the tolerance might allow it a value of zero, but that looks wrong
+                s.threshold = INFINITY
+                pass_on(&c, s, delta.touched[s.cursor].index)
         else:
             next_phase(s)
             continue
