@@ -187,7 +187,7 @@ cdef class MutableGraph:
         try:
             for k in range(count):
                 each = operations + k
-                if count > 1 and k % WARMED == 0:
+                if count >= 8 and k % WARMED == 0:
                     self.warm(each, count - k)
                 if k % SIGNAL_STRIDE == SIGNAL_STRIDE - 1:
                     PyErr_CheckSignals()

@@ -10,11 +10,12 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <memory>
 #include <new>
-#include <unordered_map>
 #include <vector>
 
 namespace mutation {
@@ -23,6 +24,12 @@ inline uint64_t scramble(uint64_t word) {
     word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9ULL;
     word = (word ^ (word >> 27)) * 0x94D049BB133111EBULL;
     return word ^ (word >> 31);
+}
+
+/* GCC drops a function that only prefetches, as having no effect. The empty assembly is one. */
+inline void prefetch(const void *address) {
+    __builtin_prefetch(address);
+    asm volatile("");
 }
 
 /* An array whose width is chosen at run time. It grows by `realloc`, which remaps a large block without copying it. */
@@ -113,7 +120,7 @@ struct Strays {
 
 class Pool {
 public:
-    static constexpr int64_t SCANNED = 512;  // the longest row that is searched by scanning
+    static constexpr int64_t SCANNED = 256;  // the longest row that is searched by scanning
     Column starts, ends, neighbours, weights;
     int64_t rows = 0, used = 0;
 
@@ -182,7 +189,7 @@ public:
             else scan((uint64_t *)neighbours.data, start, start + count, neighbour, visit);
             return;
         }
-        Strays *strays = orders[v] == INDEXED ? &hubs.find(v)->second : nullptr;
+        Strays *strays = indexed(v);
         int64_t end = strays ? strays->sorted_end : count, low = 0, high = end;
         auto skip = [&](int64_t place, int64_t limit) { return strays ? strays->skip(place, limit) : place; };
         while (low < high) {
@@ -200,9 +207,12 @@ public:
     }
 
     void prefetch_row(int64_t v) const {
-        __builtin_prefetch(starts.at(v)), __builtin_prefetch(ends.at(v));
-        __builtin_prefetch(&sizes[v]), __builtin_prefetch(&orders[v]);
+        prefetch(starts.at(v)), prefetch(ends.at(v)), prefetch(&sizes[v]), prefetch(&orders[v]);
+        if (v / PAGE < (int64_t)hubs.size() && hubs[v / PAGE]) prefetch(&(*hubs[v / PAGE])[v % PAGE]);
     }
+
+    Strays *indexed(int64_t v) const { return orders[v] == INDEXED ? (*hubs[v / PAGE])[v % PAGE].get() : nullptr; }
+    bool is_loose(int64_t v) const { return orders[v] == LOOSE; }
 
     void release_if_empty(int64_t v) noexcept {
         if (degree(v) || !sizes[v]) return;
@@ -222,7 +232,9 @@ public:
 
     size_t bytes() const {
         size_t total = used * (neighbours.width + weights.width) + rows * (2 * starts.width + 2);
-        for (auto &hub : hubs) total += sizeof hub + 8 * (hub.second.marks.size() + hub.second.table.size());
+        for (auto &page : hubs) total += 8 + (page ? sizeof(Page) : 0);
+        for (int64_t v = 0; v < rows; v++)
+            if (Strays *hub = indexed(v)) total += sizeof *hub + 8 * (hub->marks.size() + hub->table.size());
         for (auto &blocks : idle) total += 8 * blocks.size();
         return total;
     }
@@ -230,7 +242,9 @@ public:
 private:
     enum : uint8_t { SORTED, LOOSE, INDEXED };
     std::vector<uint8_t> sizes, orders;
-    std::unordered_map<int64_t, Strays> hubs;
+    static constexpr int64_t PAGE = 64;
+    using Page = std::array<std::unique_ptr<Strays>, PAGE>;
+    std::vector<std::unique_ptr<Page>> hubs;  // by vertex, with a page only where there is one
     std::vector<int64_t> idle[256];  // the starts of freed blocks, by size
 
     /* Capacities go in eight steps from one power of two to the next. */
@@ -305,21 +319,23 @@ private:
 
     /* For a row that is about to change. Without memory for an index it becomes loose: slow, but right. */
     Strays *strays_of(int64_t v) noexcept {
-        if (orders[v] == INDEXED) return &hubs.find(v)->second;
+        if (orders[v] == INDEXED) return indexed(v);
         bool worth_it = orders[v] == SORTED && degree(v) > SCANNED;
         orders[v] = LOOSE;
         if (!worth_it) return nullptr;
         try {
-            Strays *strays = &hubs.emplace(v, degree(v)).first->second;
+            if (v / PAGE >= (int64_t)hubs.size()) hubs.resize(v / PAGE + 1);
+            if (!hubs[v / PAGE]) hubs[v / PAGE] = std::make_unique<Page>();
+            (*hubs[v / PAGE])[v % PAGE] = std::make_unique<Strays>(degree(v));
             orders[v] = INDEXED;
-            return strays;
+            return indexed(v);
         } catch (const std::bad_alloc &) {
             return nullptr;
         }
     }
 
     void forget_strays(int64_t v, uint8_t order) noexcept {
-        if (orders[v] == INDEXED) hubs.erase(v);
+        if (orders[v] == INDEXED) (*hubs[v / PAGE])[v % PAGE].reset();
         orders[v] = order;
     }
 

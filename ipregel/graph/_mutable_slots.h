@@ -42,8 +42,8 @@ public:
 
     void prefetch(int64_t wanted) const {
         uint64_t rank = (uint64_t)wanted - (uint64_t)first;
-        if (rank >= (uint64_t)dense) __builtin_prefetch(table.at(home(wanted)));
-        else if (dense_slots) __builtin_prefetch((const char *)dense_slots + rank * width);
+        if (rank >= (uint64_t)dense) mutation::prefetch(table.at(home(wanted)));
+        else if (dense_slots) mutation::prefetch((const char *)dense_slots + rank * width);
     }
 
     /* The living, in the order of their codes. */

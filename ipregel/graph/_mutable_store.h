@@ -127,36 +127,59 @@ public:
     void warm(const int64_t *ends, const bool *searches, int count) noexcept {
         struct Search {
             const Pool *pool;
-            int64_t row, neighbour, low, high;
+            int64_t row, neighbour;
             bool wanted;
+            const Strays *strays = nullptr;
+            int64_t start = 0, low = 0, high = 0;
+
+            void prefetch_middle() const {
+                prefetch(pool->neighbours.at(start + (low + high) / 2));
+                if (strays) prefetch(&strays->marks[(low + high) / 2 / 64]);
+            }
         } all[2 * WARMED];
         int known = 0, open = 0;
         for (int k = 0; k < count; k++) slots.prefetch(ends[2 * k]), slots.prefetch(ends[2 * k + 1]);
         for (int k = 0; k < count; k++) {
             int64_t u = slots.slot_of(ends[2 * k]), v = slots.slot_of(ends[2 * k + 1]);
             if (u < 0 || v < 0) continue;
-            all[known++] = {&out, u, v, 0, 0, searches[k]}, all[known++] = {&in(), v, u, 0, 0, searches[k]};
-            out.prefetch_row(u), in().prefetch_row(v);
-            __builtin_prefetch(&slots.alive[u]), __builtin_prefetch(&slots.alive[v]);
+            all[known++] = {&out, u, v, searches[k]}, all[known++] = {&in(), v, u, searches[k]};
+            out.prefetch_row(u), in().prefetch_row(v), prefetch(&slots.alive[u]), prefetch(&slots.alive[v]);
+        }
+        for (int k = 0; k < known; k++) {
+            Search &s = all[k];
+            int64_t last = s.pool->ends[s.row] - s.wanted;
+            prefetch(s.pool->neighbours.at(last)), prefetch(s.pool->weights.at(last));
+            if ((s.strays = s.pool->indexed(s.row))) prefetch(s.strays), prefetch(s.strays + 1);
         }
         for (int k = 0; k < known; k++) {
             Search s = all[k];
-            s.low = s.pool->starts[s.row], s.high = s.pool->ends[s.row];
-            __builtin_prefetch(s.pool->neighbours.at(s.high)), __builtin_prefetch(s.pool->weights.at(s.high));
-            if (s.wanted) __builtin_prefetch(s.pool->neighbours.at((s.low + s.high) / 2)), all[open++] = s;
+            s.start = s.pool->starts[s.row], s.high = s.pool->degree(s.row);
+            if (s.strays) prefetch(&s.strays->table[s.strays->home(s.neighbour)]);
+            if (!s.wanted || !s.high) continue;
+            if (s.strays) {
+                prefetch(&s.strays->table[s.strays->home(s.pool->neighbours[s.start + s.high - 1])]);
+                s.high = s.strays->sorted_end;
+            }
+            if (!s.pool->is_loose(s.row)) s.prefetch_middle(), all[open++] = s;
+            else
+                for (int64_t place = 0; place < std::min(s.high, Pool::SCANNED); place += 16) {
+                    prefetch(s.pool->neighbours.at(s.start + place));
+                    if (place % 64 == 0) prefetch(s.pool->weights.at(s.start + place));
+                }
         }
         while (open)
             for (int k = open - 1; k >= 0; k--) {
                 Search &s = all[k];
                 int64_t middle = (s.low + s.high) / 2;
-                if (s.high - s.low < 8) {
-                    __builtin_prefetch(s.pool->weights.at(middle));
+                if (s.high - s.low < 4) {
+                    prefetch(s.pool->weights.at(s.start + middle));
                     s = all[--open];
                     continue;
                 }
-                bool beyond = s.pool->neighbours[middle] < s.neighbour;
-                s.low = beyond ? middle + 1 : s.low, s.high = beyond ? s.high : middle;
-                __builtin_prefetch(s.pool->neighbours.at((s.low + s.high) / 2));
+                int64_t place = s.strays ? s.strays->skip(middle, s.high) : middle;
+                bool beyond = place < s.high && s.pool->neighbours[s.start + place] < s.neighbour;
+                s.low = beyond ? place + 1 : s.low, s.high = beyond ? s.high : middle;
+                s.prefetch_middle();
             }
     }
 

@@ -9,7 +9,7 @@ cdef enum:
     SOW, CUT, TRIM, PULL, OFFER, RECONSIDER, SPREAD
 
 cdef enum:
-    LOOK_AHEAD = 8  # arcs whose ends are prefetched
+    LOOK_AHEAD = 16  # arcs whose ends are prefetched
 
 ctypedef struct Was:
     Value value
@@ -230,6 +230,7 @@ cdef inline void cut(Context* c, Local* s, int64_t position) noexcept nogil:
         receiver = changed_edge(arcs, position, &c.run.sides[k]).far_end
         if parent_at(s, receiver) == <index_t>sender_of(arcs, position, &c.run.sides[k]) and s.delta.alive[receiver]:
             orphan(c, s, receiver)
+            ip_prefetch(<const index_t*>c.run.sides[0].backward.neighbours + row_start(&c.run.sides[0].backward, receiver))
 
 
 cdef inline void offer_new(Context* c, Local* s, int64_t position) noexcept nogil:
