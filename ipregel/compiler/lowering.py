@@ -268,7 +268,8 @@ class _Writer:
         match node:
             case ir.Op("truediv", (top, ir.Op("convert", (count,)))) if (node.type, count.type) == (FLOAT, INT):
                 # Testing the integer for zero is cheaper than testing the float.
-                return f"ip_per({self.place(node.site, CHECKED['truediv'])}, {self.expression(top)}, {self.expression(count)})"
+                place = self.place(node.site, CHECKED["truediv"])
+                return f"ip_per({place}, {self.expression(top)}, {self.expression(count)})"
         name, operands = node.name, list(map(self.expression, node.operands))
         kind, listed = getattr(node.type, "kind", ""), ", ".join(operands)
         if name in INFIX | RELATIONS:

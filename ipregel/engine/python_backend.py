@@ -185,7 +185,7 @@ class _Run:
             raise
         except Exception as error:
             frames = traceback.extract_tb(error.__traceback__)
-            own = [frame for frame in frames if Path(frame.filename).parent.name != "engine" and frame.lineno]
+            own = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
             cause = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}"
             cause = f"{cause} (at vertex {self.id_of(v)})"
             own = [frame for frame in own if frame.filename != contextlib.__file__]

@@ -1,0 +1,88 @@
+"""Seeded graphs, answers from SciPy, and ways to run a program given as text."""
+
+import itertools
+import os
+import runpy
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse import csgraph
+
+import ipregel as ip
+
+HEAD = """import math
+from pathlib import Path
+from typing import Literal, NamedTuple
+import numpy as np
+import ipregel as ip
+"""
+_files = itertools.count()
+
+
+def random_edges(seed, vertices, edges, skew=1.0):
+    """Sources, targets and weights over the ids 0 to vertices - 1. A skew above 1 makes hubs."""
+    random = np.random.default_rng(seed)
+    names = random.permutation(vertices)
+    sources, targets = (names[(random.random(edges) ** skew * vertices).astype(int)] for _ in range(2))
+    return sources, targets, random.integers(1, 30, edges).astype(float)
+
+
+def grid_edges(side, seed=0):
+    cells, random = np.arange(side * side).reshape(side, side), np.random.default_rng(seed)
+    sources, targets = np.r_[cells[:, :-1].ravel(), cells[:-1].ravel()], np.r_[cells[:, 1:].ravel(), cells[1:].ravel()]
+    kept = random.random(len(sources)) < 0.8
+    return sources[kept], targets[kept], random.integers(1, 30, kept.sum()).astype(float)
+
+
+def graph_of(edges, **options):
+    """With every id up to the largest, so that results line up with a matrix's rows."""
+    return ip.Graph.from_edges(*edges, vertices=np.arange(size_of(edges)), **options)
+
+
+def size_of(edges):
+    return int(max(edges[0].max(), edges[1].max())) + 1
+
+
+def summed(edges, weighted=True):
+    """The matrix in which parallel edges add up."""
+    size = size_of(edges)
+    return scipy.sparse.csr_array((edges[2] if weighted else np.ones(len(edges[0])), edges[:2]), (size, size))
+
+
+def lightest(edges):
+    """The matrix with the lightest of parallel edges."""
+    order = np.argsort(edges[2], kind="stable")
+    _, first = np.unique(edges[0][order] * size_of(edges) + edges[1][order], return_index=True)
+    return scipy.sparse.csr_array(
+        (edges[2][order][first], (edges[0][order][first], edges[1][order][first])), (size_of(edges),) * 2
+    )
+
+
+def distances(edges, source, directed=True, unweighted=False):
+    return csgraph.dijkstra(lightest(edges), directed, source, unweighted=unweighted)
+
+
+def smallest_in_component(edges):
+    labels = csgraph.connected_components(summed(edges), directed=False)[1]
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def write_program(folder, text):
+    path = folder / f"program{next(_files)}.py"
+    path.write_text(HEAD + textwrap.dedent(text), encoding="utf-8")
+    return path
+
+
+def define(folder, text):
+    """The names that a file with this text defines."""
+    return runpy.run_path(str(write_program(folder, text)))
+
+
+def command(*arguments, env=None, **options):
+    words = [sys.executable, "-m", "ipregel", *map(str, arguments)]
+    return subprocess.run(
+        words, capture_output=True, text=True, timeout=120, env={**os.environ, **(env or {})}, **options
+    )
