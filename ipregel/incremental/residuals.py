@@ -117,7 +117,8 @@ class Residuals(LocalPolicy):
 
     def _converge(self, share: float, renew: bool) -> None:
         self.share(carried=np.empty(self.graph.slots))
-        self._survey(False)
+        if not self.sums["noise"] <= self.allowance:  # then the running sums may be off too
+            self._survey(False)
         if not self.sums["seeds"]:
             self.taken[:] = self.residuals[:] = 0
             self._set(unsent=0, noise=0)

@@ -240,7 +240,8 @@ cdef inline void advance(Context* c, Local* s) noexcept nogil:
     else:
         select_largest(c, s)
         s.phase, s.cursor = PASS_ON, 0
-        if not s.queue.count:
+        # Passing a residual on shrinks it by the share 1 − ρ, or by more only where it meets one of the other sign.
+        if not s.queue.count or left - allowed > (1 - s.sums.factor) * 4 * s.threshold * s.push_limit:
             s.status = FINISHED if left <= allowed else SPREAD_WIDE
 
 
