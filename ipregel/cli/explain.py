@@ -23,7 +23,7 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_intermixed_args(rest)
     defines, threads = parse_defines(options.defines), resolve_threads(None)
     if options.graph:
-        graph = read_from_options(options.graph, options, threads)
+        graph = read_from_options(options.graph, options, threads, cls.edge_type)
         program = bind(make_program(cls, options, graph), graph)
     else:
         check_fields(program := make_program(cls, options, None), None)

@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ipregel.cli.reading import add_reading_options, read_from_options
+from ipregel.cli.reading import add_reading_options, reading_keywords
+from ipregel.defines import parse_defines
+from ipregel.formats.reading import graph_of
+from ipregel.formats.settings import Settings
 from ipregel.graph import Graph
 from ipregel.graph.topology import Adjacency
+from ipregel.threads import resolve_threads
 
 
 def main(arguments: list[str]) -> None:
@@ -22,7 +26,10 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("--threads", type=int, help="default: every CPU")
     add_reading_options(parser)
     options = parser.parse_args(arguments)
-    facts = describe(read_from_options(options.graph, options, options.threads))
+    table: dict[str, Any] = reading_keywords(options) | {"defines": parse_defines(options.defines)}
+    shape = {name: table.pop(name) for name in ("directed", "simple", "vertices", "id_bits", "offset_bits")}
+    settings = Settings(**table, threads=resolve_threads(options.threads), copies_records=True)
+    facts = describe(graph_of(options.graph, settings, **shape))
     if options.json:
         print(json.dumps({name: _for_json(value) for name, value in facts.items()}))
     else:
@@ -46,6 +53,7 @@ def describe(graph: Graph) -> dict[str, Any]:
         "symmetric": bool(topology.symmetric),
         "weighted": graph.weighted,
         "weight_range": graph.weight_range,
+        "record_fields": _record_fields(topology.outgoing or topology.incoming),
         "id_type": "text" if ids.textual else "integer",
         "id_range": tuple(ids.at(np.array([0, ids.count - 1])).tolist()) if ids.count else None,
         "max_out_degree": None if outgoing is None else int(outgoing.max(initial=0)),
@@ -53,6 +61,11 @@ def describe(graph: Graph) -> dict[str, Any]:
         "isolated_vertices": None if both is None else int(np.count_nonzero(both == 0)),
         "bytes": graph.nbytes,
     }
+
+
+def _record_fields(side: Adjacency | None) -> int | None:
+    first = side.weights[:1].tolist() if side and side.weights is not None else []
+    return first[0].count(b"_") + 1 if first and isinstance(first[0], bytes) else None
 
 
 def _degrees(side: Adjacency | None) -> np.ndarray | None:

@@ -41,7 +41,9 @@ def reading_keywords(options: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in KEYWORDS}
 
 
-def read_from_options(path: str, options: argparse.Namespace, threads: int | None = None) -> "Graph":
+def read_from_options(
+    path: str, options: argparse.Namespace, threads: int | None = None, edge_type: Any = None
+) -> "Graph":
     from ipregel.formats.reading import read_graph
 
-    return read_graph(path, threads=threads, **reading_keywords(options))
+    return read_graph(path, threads=threads, edge_type=edge_type, **reading_keywords(options))

@@ -1,5 +1,5 @@
 # distutils: language = c++
-"""Parses operations on a graph, without the GIL."""
+"""Parses operations on a graph, and edge records, without the GIL."""
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
@@ -12,6 +12,7 @@ import numpy as np
 
 cdef extern from "operations.h" namespace "ipregel" nogil:
     cdef cppclass Text:
+        Text(const char*, size_t)
         const char* data()
         size_t size()
 
@@ -39,6 +40,21 @@ cdef extern from "operations.h" namespace "ipregel" nogil:
         const char* scan(const char*, const char*) except +
         void clear()
 
+    int parse_record(Text, const vector[Leaf]&, char, bool, char*)
+
+
+cdef extern from "string.h" nogil:
+    size_t strnlen(const char*, size_t)
+
+
+cdef vector[Leaf] native_leaves(dtype, leaves) except *:
+    cdef vector[Leaf] native
+    for leaf in leaves:
+        if not 0 <= leaf.offset <= dtype.itemsize - leaf.dtype.itemsize:
+            raise ValueError("a leaf lies outside its record")
+        native.push_back(Leaf(ord(leaf.dtype.kind), leaf.dtype.itemsize, leaf.offset))
+    return native
+
 
 cdef object copied(const void* items, size_t count, dtype):
     array = np.empty(count, dtype)
@@ -59,8 +75,7 @@ cdef class Scanner:
 
     def __init__(self, dtype, leaves):
         self.dtype, self.native.weight_size = dtype, dtype.itemsize
-        for leaf in leaves:
-            self.native.leaves.push_back(Leaf(ord(leaf.dtype.kind), leaf.dtype.itemsize, leaf.offset))
+        self.native.leaves = native_leaves(dtype, leaves)
         self.native.needs_weights = dtype.names is not None
 
     def follow(self, grammar):
@@ -112,3 +127,21 @@ cdef class Scanner:
         )
         self.native.clear()
         return columns
+
+
+def parse_records(written, dtype, leaves):
+    """An array of bytes as records, then the first row at fault and its leaf, or -1 for both."""
+    cdef vector[Leaf] parts = native_leaves(dtype, leaves)
+    records = np.zeros(len(written), dtype)
+    cdef const unsigned char[::1] text = np.ascontiguousarray(written).view(np.uint8)
+    cdef unsigned char[::1] out = records.view(np.uint8)
+    cdef Py_ssize_t row, count = len(written), width = written.itemsize, size = dtype.itemsize
+    cdef const char* start
+    cdef int wrong = -1
+    with nogil:
+        for row in range(count):
+            start = <const char*>&text[row * width]
+            wrong = parse_record(Text(start, strnlen(start, width)), parts, 46, False, <char*>&out[row * size])
+            if wrong >= 0:
+                break
+    return records, row if wrong >= 0 else -1, wrong

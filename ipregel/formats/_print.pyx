@@ -62,7 +62,8 @@ def print_columns(list arrays, style, int threads):
             raise ValueError("the columns differ in length")
         kind = {"b": "i", "i": "i", "u": "u", "f": "f"}.get(array.dtype.kind, "t")
         if kind == "t":
-            text, array = pack(array.tolist(), style.risky_anywhere, style.risky_first, style.escape)
+            texts = array.astype(str) if array.dtype.kind == "S" else array
+            text, array = pack(texts.tolist(), style.risky_anywhere, style.risky_first, style.escape)
             columns[c].text = <bytes>text
             alive.append(text)
         else:

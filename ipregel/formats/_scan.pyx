@@ -4,7 +4,7 @@
 from cpython.unicode cimport PyUnicode_Decode
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memchr
+from libc.string cimport memchr, memcpy
 from libcpp cimport bool
 from libcpp.string cimport string
 from libcpp.vector cimport vector
@@ -28,7 +28,7 @@ cdef extern from "names.h" namespace "ipregel" nogil:
 
     cdef cppclass Layout:
         char delimiter, decimal, tag
-        bool grouped
+        bool grouped, records
         int mode, number, least, most, width
         int ids[2]
         int64_t low
@@ -41,6 +41,7 @@ cdef extern from "names.h" namespace "ipregel" nogil:
         const char* end
         int64_t* ids[2]
         double* numbers
+        int64_t* places
         uint32_t* row_lines
         int64_t rows, lines, doubtful_line, header_line
         uint64_t id_bits
@@ -64,9 +65,10 @@ cdef extern from "names.h" namespace "ipregel" nogil:
     bool parse_whole(Text, int64_t&)
     bool parse_number(Text, char, bool, double&)
     Split split_record(const char*&, const char*, char, size_t, bool, vector[Field]&, int64_t&) except +
+    Field unpack_field(int64_t, const char*)
     int64_t count_lines(const char*, const char*)
     void c_scan_table "ipregel::scan_table"(const Layout&, Piece&, const char*) except +
-    void c_scan_numbers "ipregel::scan_numbers"(Piece&)
+    void c_scan_numbers "ipregel::scan_numbers"(Piece&, const char*)
     void c_mend_line_ends "ipregel::mend_line_ends"(char*, size_t)
 
 
@@ -136,7 +138,7 @@ cdef class Names:
 cdef class Scanned:
     """What was read from the start of a block, up to its end or to the first line at fault."""
 
-    cdef readonly object first, second, numbers, row_lines
+    cdef readonly object first, second, numbers, records, row_lines
     cdef readonly int64_t size, lines, doubtful_line, header_line
     cdef readonly bint saw_number, saw_point
     cdef readonly int fault, fault_column
@@ -173,6 +175,21 @@ cdef void narrow(const int64_t* ids, int64_t count, uint32_t* out) noexcept:
         out[k] = <uint32_t>ids[k]
 
 
+cdef object spelt(const int64_t[::1] places, const char* block):
+    """The fields at these places, as an array of bytes."""
+    cdef Py_ssize_t k
+    cdef size_t width = 1
+    cdef Text text
+    for k in range(places.shape[0]):
+        width = max(width, unpack_field(places[k], block).text.size())
+    fields = np.zeros(places.shape[0], f"S{width}")
+    cdef unsigned char[::1] out = fields.view(np.uint8)
+    for k in range(places.shape[0]):
+        text = unpack_field(places[k], block).text
+        memcpy(&out[k * width], text.data(), text.size())
+    return fields
+
+
 cdef Scanned summary(vector[Piece]& pieces, const char* start):
     """Drops the pieces after the first that stopped: they may have begun inside a quoted field."""
     cdef Scanned scanned = Scanned()
@@ -200,6 +217,9 @@ cdef Layout native_layout(layout) except *:
     native.delimiter, native.tag = ord(layout.delimiter or "\0"), ord(layout.tag or "\0")
     native.decimal, native.grouped = ord(layout.decimal), layout.grouped
     native.mode, native.number, native.missing = layout.mode, layout.number, layout.missing
+    if layout.records:
+        native.missing = 0
+    native.records = layout.records
     native.ids[0], native.ids[1] = layout.ids
     native.least, native.width, native.most = layout.least, layout.width, layout.most
     native.low = layout.low
@@ -254,6 +274,8 @@ def scan_table(const unsigned char[::1] block, layout, Names names not None, int
         scanned.first, scanned.second = joined(ids.base[0]), joined(ids.base[1])
     if native.number >= 0:
         scanned.numbers = joined(numbers.base)
+        if native.records:
+            scanned.numbers = spelt(scanned.numbers.astype(np.int64), start)
     if taken.back() != scanned.lines:  # else row k is on line k
         for k in range(parts):
             for row in range(pieces[k].rows):
@@ -262,23 +284,31 @@ def scan_table(const unsigned char[::1] block, layout, Names names not None, int
     return scanned
 
 
-def scan_numbers(const unsigned char[::1] block, int threads):
-    """Every number as a float64, and in `row_lines` how many each line has: -1 for a comment."""
+def scan_numbers(const unsigned char[::1] block, int threads, bint records=False):
+    """Every number as a float64, and in `row_lines` how many each line has: -1 for a comment.
+
+    With `records`, those are NaN among the numbers, and `records` holds every field as it is written.
+    """
     cdef vector[Piece] pieces = cut(block, threads)
     cdef vector[int64_t] before = first_lines(pieces)
     cdef const char* start = pieces[0].begin
     cdef int k, parts = pieces.size()
     cdef double[::1] numbers = np.empty(block.shape[0] // 2 + 1)
     cdef uint32_t[::1] counts = np.empty(before[parts] + 1, np.uint32)
+    cdef int64_t[::1] places = np.empty(len(numbers) if records else 1, np.int64)
     firsts = [(pieces[k].begin - start) // 2 for k in range(parts)]
     for k in range(parts):
         pieces[k].numbers, pieces[k].row_lines = &numbers[<Py_ssize_t>firsts[k]], &counts[before[k]]
+        pieces[k].places = &places[<Py_ssize_t>firsts[k]] if records else NULL
     for k in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-        c_scan_numbers(pieces[k])
+        c_scan_numbers(pieces[k], start)
     cdef Scanned scanned = summary(pieces, start)
     parts = pieces.size()
     scanned.size = pieces.back().end - start
-    scanned.numbers = np.concatenate([numbers.base[firsts[k] : firsts[k] + pieces[k].rows] for k in range(parts)])
+    spans = [slice(firsts[k], firsts[k] + pieces[k].rows) for k in range(parts)]
+    scanned.numbers = np.concatenate([numbers.base[span] for span in spans])
+    if records:
+        scanned.records = spelt(np.concatenate([places.base[span] for span in spans]), start)
     scanned.row_lines = counts.base[: scanned.lines].view(np.int32)
     return scanned
 

@@ -71,7 +71,9 @@ def graph_to_write(
     for name in _files_of(out, to):
         if os.path.isfile(name) and os.path.isfile(path) and os.path.samefile(name, path):
             raise UsageError(f"cannot write {name}: it is the input")
-    settings = Settings(**settled, defines=parse_defines(defines), threads=resolve_threads(threads))
+    settings = Settings(
+        **settled, defines=parse_defines(defines), threads=resolve_threads(threads), copies_records=True
+    )
     stored = EVERYTHING if to == "native" else OUTGOING
     options = Options(directed is not False, simple, stored, id_bits, offset_bits, settings.threads)
     if to == "native" or vertices is not None or binary_format(path, settings):
@@ -111,6 +113,8 @@ def write_graph(
     if weights is None and graph.weighted and to.startswith("ligra"):
         log.warning(f"{name}: the weights are left out; -w keeps them")
     weighted = bool(weights) if to.startswith("ligra") else graph.weighted and weights is not False
+    if weighted and graph.weighted and graph.weight_range is None and to in ("mtx", "ligra-binary"):
+        raise Error(f"the format {to} holds numbers, but these edges carry records; --no-weight leaves them out")
     if keep_ids and to in FIRST_ID:
         topology = _padded(topology, FIRST_ID[to], threads)
     with _beside(topology, name, to, threads):
@@ -231,8 +235,9 @@ def _write_ligra(file: IO[bytes], topology: Topology, weighted: bool, threads: i
 def _write_ligra_weights(file: IO[bytes], blocks: Iterable[np.ndarray], threads: int) -> None:
     odd = None
     for weights in blocks:
-        wrong = weights[(weights != np.floor(weights)) | (np.abs(weights.astype(np.float64)) >= 2**31)]
-        odd = wrong[0] if odd is None and len(wrong) else odd
+        if weights.dtype.kind != "S":
+            wrong = weights[(weights != np.floor(weights)) | (np.abs(weights.astype(np.float64)) >= 2**31)]
+            odd = wrong[0] if odd is None and len(wrong) else odd
         write_columns(file, [weights], SPACED, threads)
     if odd is not None:
         log.warning(f"weights such as {odd} are written as they are, but Ligra itself reads only 32-bit integers")

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ipregel.errors import Error
-from ipregel.formats.decimals import is_number
+from ipregel.formats.decimals import Notation, is_number, is_record
+from ipregel.formats.edge_records import with_points
 from ipregel.formats.headers import Head, find_head, labels_in_comment
 from ipregel.formats.listing import Listing
 from ipregel.formats.rows import Ids, Layout, RowReader, Rows, warn_of_comment
@@ -52,6 +53,7 @@ def read(source: Source, settings: Settings) -> Listing:
     layout.delimiter = delimiter if sample.delimiter is not None else loosened(delimiter, head.body)
     layout.mode = ID_MODES[listing.ids]
     layout.comments = _comment_marks(source, sample, head, layout, delimiter, settings)
+    _look_for_records(layout, head, settings)
     settle_notation(source, layout, head.body, settings)
     if head.header:
         source.skip_past(head.header.line)
@@ -61,6 +63,12 @@ def read(source: Source, settings: Settings) -> Listing:
         listing, RowReader(source, layout, listing.names, settings.threads), sample, head, settings
     )
     return listing
+
+
+def _look_for_records(layout: Layout, head: Head, settings: Settings) -> None:
+    if layout.number >= 0 and not layout.attribute:
+        found = settings.copies_records and is_record(head.body[0].field(layout.number))
+        layout.records = settings.needs_records or found
 
 
 def _called_undirected(sample: Sample, head: Head) -> int | None:
@@ -129,6 +137,9 @@ def _headed(source: Source, head: Head, delimiter: str, settings: Settings) -> L
         raise source.error(line.number, str(error)) from None
     if columns.weight is None and labels[-3:] == ["0", "1", "2"] and settings.weight is None and not settings.columns:
         columns = columns._replace(weight=len(labels) - 1)  # pandas numbers the columns that have no names
+    if columns.weight is None and settings.weight is None and (settings.needs_records or settings.copies_records):
+        holding = [k for k in range(len(labels)) if k not in columns and all(is_record(r.field(k)) for r in head.body)]
+        columns = columns._replace(weight=holding[0]) if len(holding) == 1 else columns
     if columns.weight is None and settings.weight is None:
         for k, label in enumerate(labels):
             if k not in columns and not is_time(label) and not is_row_number(label) and _holds_numbers(head.body, k):
@@ -247,7 +258,10 @@ def _refuse_matrix(source: Source, head: Head) -> None:
 
 def _blocks(listing: Listing, reader: RowReader, sample: Sample, head: Head, settings: Settings) -> Iterator[Rows]:
     source, layout = listing.source, reader.layout
-    yield from reader
+    for rows in reader:
+        if layout.records and rows.numbers is not None:
+            rows = rows._replace(numbers=with_points(rows.numbers, Notation(layout.decimal, layout.grouped)))
+        yield rows
     listing.first_text = reader.first_text
     listing.weighted = reader.saw_number
     if isinstance(settings.weight, str) and layout.attribute and not reader.saw_number:

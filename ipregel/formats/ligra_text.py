@@ -25,14 +25,15 @@ def read(source: Source, settings: Settings) -> Listing:
         raise source.error(line.number, "IP_WEIGHTED_EDGES is set, but an AdjacencyGraph has no weights")
     source.skip_to(line)
     source.advance(line.raw.index(word) + len(word), 0)
-    stream = NumberStream(source, settings.threads)
+    records = settings.needs_records or settings.copies_records or settings.weight is False
+    stream = NumberStream(source, settings.threads, weighted and records)
     counts = [
         (block.line_of(0), int(indices(source, block, 0, 2**63, "the count")[0]))
         for things in ("counts of vertices", "counts of arcs")
         for block in stream.take(1, things)
     ]
     declared = declare(source, counts[0][0], settings.defines.id_offset or 0, counts[0][1])
-    blocks = _blocks(stream, declared, counts[1][1], weighted, weighted and settings.weight is not False)
+    blocks = _blocks(stream, declared, counts[1][1], weighted, settings)
     return Listing(source, blocks, both_ways_listed=True, declared=declared)
 
 
@@ -51,7 +52,7 @@ def _offsets(stream: NumberStream, count: int, arcs: int) -> np.ndarray:
     return np.concatenate([*parts, [arcs]])
 
 
-def _blocks(stream: NumberStream, declared: range, arcs: int, weighted: bool, keep_weights: bool) -> Iterator[Rows]:
+def _blocks(stream: NumberStream, declared: range, arcs: int, weighted: bool, settings: Settings) -> Iterator[Rows]:
     offsets = _offsets(stream, len(declared), arcs)
     done = 0
 
@@ -67,9 +68,19 @@ def _blocks(stream: NumberStream, declared: range, arcs: int, weighted: bool, ke
         indices(stream.source, block, declared[0], declared[-1], "the target") for block in stream.take(arcs, "targets")
     )
     if weighted:
+        written = True if settings.needs_records else None  # else the first weight tells
         for part in list(targets):  # the weights come after them all
-            weights = np.concatenate([block.values for block in stream.take(len(part), "weights", done, arcs)])
-            yield rows(part, weights if keep_weights else None)
+            for block in stream.take(len(part), "weights", done, arcs):
+                taken, part = part[: len(block.values)], part[len(block.values) :]
+                if settings.weight is False:
+                    yield rows(taken, None)
+                    continue
+                written = bool(np.isnan(block.values[0])) if written is None else written
+                if not written and block.records is not None and (odd := np.isnan(block.values)).any():
+                    raise stream.source.error(block.line_of(int(odd.argmax())), "this is a record among plain weights")
+                found = rows(taken, block.records if written else block.values)
+                checked = written or settings.edge_dtype is not None
+                yield found._replace(line=block.line, row_lines=block.row_lines()) if checked else found
     else:
         yield from (rows(part, None) for part in targets)
     stream.end("" if weighted else "; a file with weights starts with WeightedAdjacencyGraph")

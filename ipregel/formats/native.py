@@ -4,6 +4,7 @@ import json
 import mmap
 import operator
 import os
+import re
 import struct
 import zlib
 from typing import Any
@@ -35,6 +36,8 @@ ARRAY_TYPES = {
     "index_of": WORDS,
     **{f"{side}_{part}": kinds for side in ("out", "in") for part, kinds in PARTS.items()},
 }
+RECORD_ARRAYS = ("out_weights", "in_weights")
+RECORDS = re.compile(r"S[1-9][0-9]{0,3}")  # as they were written, padded with NUL to so many bytes
 FIELD_TYPES = {
     "vertices": int,
     "arcs": int,
@@ -78,9 +81,10 @@ def write(topology: Topology, path: PathLike, threads: int = 1) -> None:
         "first_id": ids.first,
         "directed": topology.directed,
         "symmetric": topology.symmetric,
-        "weighted": topology.weight_range is not None,
+        "weighted": topology.weighted,
         "arrays": [
-            [name, array.dtype.name, len(array), f"{_checksum(array, threads):016x}"] for name, array in arrays.items()
+            [name, _type_name(array.dtype), len(array), f"{_checksum(array, threads):016x}"]
+            for name, array in arrays.items()
         ],
     }
     header = json.dumps(fields, default=np.generic.item).encode()
@@ -117,6 +121,10 @@ def _require(condition: object, damage: str) -> None:
         raise Damage(damage)
 
 
+def _type_name(dtype: np.dtype) -> str:
+    return f"S{dtype.itemsize}" if dtype.kind == "S" else dtype.name
+
+
 def _windows(array: np.ndarray) -> list[slice]:
     step = WINDOW // array.itemsize
     return [slice(start, min(start + step, len(array))) for start in range(0, len(array), step)]
@@ -148,7 +156,9 @@ def _fields(header: bytes, length: int, crc: int) -> dict[str, Any]:
         _require(
             isinstance(entry, list)
             and list(map(type, entry)) == [str, str, int, str]
-            and entry[1] in ARRAY_TYPES.get(entry[0], ())
+            and (
+                entry[1] in ARRAY_TYPES.get(entry[0], ()) or (entry[0] in RECORD_ARRAYS and RECORDS.fullmatch(entry[1]))
+            )
             and entry[2] >= 0,
             "its header lists an unknown array",
         )
@@ -227,7 +237,8 @@ class _Reader:
             return Adjacency(offsets, neighbours, None), kinds, None
         weights = self.take(f"{side}_weights", self.arcs)
         extremes = weight_range(weights)
-        _require(extremes and not np.isnan(extremes).any(), "a weight is NaN")
+        _require(not np.isnan(extremes or 0).any(), "a weight is NaN")
+        _require(extremes or weights.view(np.uint8).max(initial=0) < 128, "a record is not ASCII")
         return Adjacency(offsets, neighbours, weights), [*kinds, weights.dtype], extremes
 
     def ids(self, index_type: np.dtype) -> IdMap:

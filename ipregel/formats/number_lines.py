@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ipregel.formats._scan import scan_numbers
+from ipregel.formats.decimals import is_record
+from ipregel.formats.rows import weight_fault
 from ipregel.formats.source import Source, shown
 
 COMMENT = -1
@@ -16,22 +18,31 @@ class Numbers(NamedTuple):
     counts: np.ndarray  # for each line, how many it has, or COMMENT
     line: int
     skipped: int = 0  # numbers on these lines that come before `values`
+    records: np.ndarray | None = None  # every value as it is written, where records are looked for
+
+    def row_lines(self) -> np.ndarray:
+        """For each value, its line counted from `line`."""
+        lines = np.repeat(np.arange(len(self.counts)), np.maximum(self.counts, 0))
+        return lines[self.skipped : self.skipped + len(self.values)]
 
     def line_of(self, position: int) -> int:
         ends = np.cumsum(np.maximum(self.counts, 0))
         return self.line + int(np.searchsorted(ends, self.skipped + position, side="right"))
 
     def part(self, start: int, stop: int | None = None) -> "Numbers":
-        return self._replace(values=self.values[start:stop], skipped=self.skipped + start)
+        records = None if self.records is None else self.records[start:stop]
+        return self._replace(values=self.values[start:stop], skipped=self.skipped + start, records=records)
 
 
-def number_blocks(source: Source, threads: int) -> Iterator[Numbers]:
+def number_blocks(source: Source, threads: int, records: bool = False) -> Iterator[Numbers]:
     while block := source.block():
-        scanned = scan_numbers(block, threads)
+        scanned = scan_numbers(block, threads, records)
         if scanned.fault:
-            raise source.error(source.line + scanned.lines, f"{shown(scanned.fault_text)} is not a number")
+            text = scanned.fault_text
+            cause = weight_fault(text, None, 0, ".") if is_record(text) else f"{shown(text)} is not a number"
+            raise source.error(source.line + scanned.lines, cause)
         assert scanned.numbers is not None and scanned.row_lines is not None
-        numbers = Numbers(scanned.numbers, scanned.row_lines, source.line)
+        numbers = Numbers(scanned.numbers, scanned.row_lines, source.line, records=scanned.records)
         source.advance(scanned.size, scanned.lines)
         yield numbers
 
@@ -39,9 +50,9 @@ def number_blocks(source: Source, threads: int) -> Iterator[Numbers]:
 class NumberStream:
     """The numbers of a file whose lines mean nothing, taken a section at a time."""
 
-    def __init__(self, source: Source, threads: int) -> None:
+    def __init__(self, source: Source, threads: int, records: bool = False) -> None:
         self.source = source
-        self._blocks = (block for block in number_blocks(source, threads) if len(block.values))
+        self._blocks = (block for block in number_blocks(source, threads, records) if len(block.values))
         self._left: Numbers | None = None
 
     def take(self, count: int, things: str, done: int = 0, total: int | None = None) -> Iterator[Numbers]:
@@ -74,4 +85,5 @@ def indices(
             return whole
     wrong = int(((values < low) | (values > high) | (values != np.floor(values))).argmax())
     line = block.line_of(wrong if chosen is None else int(chosen[wrong]))
-    raise source.error(line, f"{what} {values[wrong]:.17g} is not among the whole numbers from {low} to {high}")
+    found = shown(block.records[wrong]) if block.records is not None and chosen is None else f"{values[wrong]:.17g}"
+    raise source.error(line, f"{what} {found} is not among the whole numbers from {low} to {high}")

@@ -69,7 +69,7 @@ class Parsed(NamedTuple):
 class OperationParser:
     """Turns pieces of text into operations, and never waits for a later piece to understand an earlier one.
 
-    A line that cannot be parsed goes to `skip`, or else raises after all that came before it has been yielded.
+    A line that cannot be parsed goes to `skip` with its number, or else raises once all before it is yielded.
     """
 
     def __init__(
@@ -78,7 +78,7 @@ class OperationParser:
         settings: Settings,
         mode: Ids,
         edge_type: Any = None,
-        skip: Callable[[Error], None] | None = None,
+        skip: Callable[[Error, int], None] | None = None,
     ) -> None:
         self.source, self.settings, self.skip, self.names = source, settings, skip, Names()
         self.first_text: tuple[int, bytes] | None = None
@@ -115,7 +115,7 @@ class OperationParser:
         error = self.source.error(self._scanner.line, cause)
         if self.skip is None:
             raise error
-        self.skip(error)
+        self.skip(error, self._scanner.line)
         self._scanner.skip(1)
 
     def _take(self) -> Parsed:

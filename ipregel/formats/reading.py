@@ -5,11 +5,13 @@ import dataclasses
 import importlib
 import os
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from ipregel.defines import EVERYTHING, DefinesLike, parse_defines
 from ipregel.errors import Error, UsageError
 from ipregel.formats.atomic import PathLike
 from ipregel.formats.detection import detect
+from ipregel.formats.edge_records import typed_blocks, typed_topology
 from ipregel.formats.listing import Listing, build
 from ipregel.formats.settings import Settings
 from ipregel.formats.source import open_source, reading_errors
@@ -36,6 +38,7 @@ def read_graph(
     defines: DefinesLike = (),
     vertices: PathLike | None = None,
     weight: str | bool | None = None,
+    edge_type: Any = None,
     format: str | None = None,
     columns: Sequence[str] | None = None,
     header: bool | None = None,
@@ -52,6 +55,7 @@ def read_graph(
 
     `directed=False` makes each edge go both ways, `simple` keeps the first of each set of parallel edges, and
     `vertices` names a file that declares the ids. `weight` names the weight's column, or is False for none.
+    `edge_type` is the program's: a NamedTuple for records such as `1_0.3_0.5`, or a type that each weight must fit.
 
     The others settle what a file leaves open, and a notice says when one may be needed: `format`; `columns`, the
     source's and the target's; whether there is a `header`; the `delimiter`; the `decimal` sign; the signs that start
@@ -60,10 +64,21 @@ def read_graph(
     for given in (path, vertices):
         if given is not None and not isinstance(given, str | os.PathLike):
             raise UsageError(f"read_graph takes paths, not {type(given).__name__}; see Graph.from_edges and from_frame")
-    threads = resolve_threads(threads)
-    settings = Settings(
-        format, weight, columns, header, delimiter, decimal, comments, encoding, ids, parse_defines(defines), threads
-    )
+    table = format, weight, columns, header, delimiter, decimal, comments, encoding, ids
+    settings = Settings(*table, parse_defines(defines), resolve_threads(threads), edge_type)
+    return graph_of(path, settings, directed, simple, vertices, id_bits, offset_bits)
+
+
+def graph_of(
+    path: PathLike,
+    settings: Settings,
+    directed: bool | None,
+    simple: bool,
+    vertices: PathLike | None,
+    id_bits: int | None,
+    offset_bits: int | None,
+) -> Graph:
+    threads = settings.threads
     stored = settings.defines.stored or EVERYTHING
     options = Options(directed is None or bool(directed), bool(simple), stored, id_bits, offset_bits, threads)
     options.index_type(0), options.offset_type(0)  # a wrong width is refused before any reading
@@ -93,7 +108,10 @@ def open_listing(path: PathLike, settings: Settings) -> Iterator[Listing]:
     with open_source(path, settings.encoding) as source:
         format = settings.format or detect(source, settings)
         _refuse_unused(source.name, format, settings)
-        yield importlib.import_module(f"ipregel.formats.{READERS.get(format, format)}").read(source, settings)
+        listing = importlib.import_module(f"ipregel.formats.{READERS.get(format, format)}").read(source, settings)
+        if settings.edge_dtype is not None or settings.copies_records:
+            listing.blocks = typed_blocks(listing, listing.blocks, settings.edge_dtype)
+        yield listing
 
 
 def _refuse_unused(name: str, format: str, settings: Settings) -> None:
@@ -121,8 +139,10 @@ def read_topology(
             options = options._replace(directed=stored.directed) if directed is None else options
         else:
             stored = ligra_binary.read(ligra_binary.find(path) or path, options, settings.defines)
-            if settings.weight is not False:
-                return stored
+        if settings.weight is not False and not settings.copies_records:
+            stored = typed_topology(stored, name, settings.edge_dtype)
+        if format != "native" and settings.weight is not False:
+            return stored
         return _adapted(stored, options, settings.weight is not False)
     if name == "-" and vertices is not None and os.fspath(vertices) == "-":
         raise UsageError("the edges and the vertices cannot both come from standard input")
@@ -138,7 +158,7 @@ def read_topology(
 
 
 def check_weighted(listing: Listing, topology: Topology, settings: Settings) -> None:
-    if topology.weight_range is None and topology.arc_count and (settings.defines.weighted or settings.weight is True):
+    if not topology.weighted and topology.arc_count and (settings.defines.weighted or settings.weight is True):
         asked = "IP_WEIGHTED_EDGES is set" if settings.defines.weighted else "weights were asked for"
         raise listing.source.error(None, f"{asked}, but the edges have no weights")
 
@@ -149,7 +169,7 @@ def _adapted(stored: Topology, options: Options, keep_weights: bool) -> Topology
     if (
         options.directed == stored.directed
         and not options.simple
-        and (keep_weights or stored.weight_range is None)
+        and (keep_weights or not stored.weighted)
         and options.id_bits in (None, 8 * stored.index_type.itemsize)
         and options.offset_bits in (None, 8 * stored.outgoing.offsets.itemsize)
     ):

@@ -5,7 +5,7 @@
 
 namespace ipregel {
 
-// One number of a record, as NumPy lays it out. `kind` is b, i, u or f.
+// One number of a record, as NumPy lays it out. `kind` is b, i, u or f, or V for any of those, checked but not stored.
 struct Leaf {
     char kind;
     int size, offset;
@@ -19,6 +19,10 @@ inline bool put(T value, char* out) {
 
 inline bool parse_leaf(Text text, Leaf leaf, char decimal, bool grouped, char* out) {
     double real;
+    if (leaf.kind == 'V') {
+        bool ascii = std::all_of(text.begin(), text.end(), [](char c) { return c > ' ' && c < 127; });
+        return ascii && (parse_number(text, decimal, grouped, real) || parse_leaf(text, {'b', 1, 0}, decimal, grouped, out));
+    }
     if (leaf.kind == 'f') {
         if (!parse_number(text, decimal, grouped, real)) return false;
         return leaf.size == 8 ? put(real, out) : std::isinf(float(real)) == std::isinf(real) && put(float(real), out);

@@ -15,6 +15,7 @@ from ipregel.formats.source import Source, shown
 from ipregel.graph.ids import INT64
 from ipregel.graph.records import leaves_of, range_of
 
+MAX_RECORD = 1024  # as in scan.h
 MAX_QUOTED = 1 << 22  # bytes after which an open quote is taken for a mistake
 
 
@@ -60,6 +61,7 @@ class Layout:
     comments: str = "#%"
     attribute: bytes = b""  # the number is the value of this key in a dict
     header: bytes = b""  # a line to skip, where files were joined
+    records: bool = False  # the number's field is kept as it is written
     noun: str = "weight"
     advice: str = ""  # what to do about a field that is no number
 
@@ -122,7 +124,7 @@ class RowReader:
         if scanned.fault == Fault.TEXT_ID:
             layout.mode, self.first_text = Ids.TEXT, (line, text)
             return True
-        if scanned.fault == Fault.NUMBER and not layout.settled:
+        if scanned.fault == Fault.NUMBER and not layout.settled and not layout.records:
             layout.settled = True
             samples = [(line, b"0.5")] * self._saw_point + [(line, text)]
             if notation := notation_of(self.source, samples, layout.delimiter):
@@ -161,6 +163,8 @@ def weight_fault(
     """Why the parser refused `text`, which it blames on the leaf at `position`."""
     if not text:
         return f"the {noun} is empty"
+    if len(text) > MAX_RECORD and b"_" in text:
+        return f"the record {shown(text)} is longer than {MAX_RECORD:,} bytes"
     if declared is not None:
         leaves, parts = leaves_of(declared), text.split(b"_")
         if declared.names is None:

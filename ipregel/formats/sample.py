@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ipregel.formats._scan import split_line
-from ipregel.formats.decimals import is_number, notation_of
+from ipregel.formats.decimals import is_number, is_record, notation_of
 from ipregel.formats.rows import Layout
 from ipregel.formats.settings import Settings
 from ipregel.formats.source import Line, Source, decoded
@@ -128,7 +128,8 @@ def _only_in_weight(record: Record, delimiter: str) -> bool:
     """As the comma is in `a b 1,5` and in `a b {'weight': 1, 'lanes': 2}`."""
     if len(record.fields) != 3 or delimiter.encode() in b"".join(record.fields[:2]) or delimiter == "\t":
         return False
-    return record.fields[2].startswith(b"{") or (record.fields[2][:1] != b"," and is_number(record.fields[2]))
+    weight = record.fields[2]
+    return weight.startswith(b"{") or is_record(weight) or (weight[:1] != b"," and is_number(weight))
 
 
 def _starts_with_numbers(record: Record) -> bool:
@@ -146,6 +147,8 @@ def settle_notation(source: Source, layout: Layout, body: Sequence[Record], sett
         layout.decimal, layout.grouped = settings.decimal, True
     elif layout.number >= 0 and not layout.attribute:
         samples = [(record.line.number, record.field(layout.number)) for record in body]
+        if layout.records:
+            samples = [(line, part) for line, text in samples for part in text.split(b"_")]
         layout.decimal, layout.grouped = notation_of(source, samples, layout.delimiter) or (".", False)
         layout.settled = layout.decimal == "," or layout.grouped
         layout.grouped |= layout.decimal == "," and layout.delimiter == ";"

@@ -8,7 +8,7 @@
 
 namespace ipregel {
 
-constexpr size_t MAX_ID_BYTES = 65535;
+constexpr size_t MAX_ID_BYTES = 65535, MAX_RECORD_BYTES = 1024;
 
 // In the order of `Fault` in rows.py.
 enum Fault { NONE, TEXT_ID, OPEN_QUOTE, STRAY_QUOTE, WIDTH, EMPTY_ID, LONG_ID, BAD_ID, RANGE, NUMBER, TAG, DICT };
@@ -17,7 +17,7 @@ enum Ids { INTEGER, TEXT, INDEX };
 // See `Layout` in rows.py.
 struct Layout {
     char delimiter, decimal, tag;
-    bool grouped;
+    bool grouped, records;
     int mode, ids[2], number, least, most, width;
     int64_t low, high[2];
     double missing;
@@ -28,6 +28,7 @@ struct Piece {
     const char *begin, *end;  // `begin` ends up at the first line that was not taken
     int64_t* ids[2];
     double* numbers;
+    int64_t* places = nullptr;  // where each of `numbers` is spelt, if records are looked for
     uint32_t* row_lines;  // of each row, counted from the piece's start
     int64_t rows = 0, lines = 0;
     uint64_t id_bits = 0;  // all ids or-ed together, which tells the width they need
@@ -87,7 +88,7 @@ class TableScanner {
         : layout(layout), piece(piece), block(block) {}
 
     Piece run() {
-        bool plain = layout.mode != TEXT && layout.attribute.empty();
+        bool plain = layout.mode != TEXT && layout.attribute.empty() && !layout.records;
         while (piece.begin < piece.end && ((plain && plain_line()) || any_line())) {}
         return piece;
     }
@@ -220,6 +221,11 @@ class TableScanner {
     }
 
     bool read_number(Text text) {
+        if (layout.records) {  // its place fits a double exactly
+            if (text.size() > MAX_RECORD_BYTES) return fail(NUMBER, 0, text);
+            number = text.empty() ? 0 : pack_field({text}, block), piece.saw_number = true;
+            return true;
+        }
         if (!layout.attribute.empty()) {
             Text dict = text;
             if (!find_attribute(dict, layout.attribute, text)) return fail(DICT, 0, dict);
@@ -243,10 +249,10 @@ inline void scan_table(const Layout& layout, Piece& piece, const char* block) {
 }
 
 // Any number of numbers a line. `rows` counts the numbers, and `row_lines` gets the count on each line, or
-// COMMENT_LINE. There is room for a number in every second byte.
+// COMMENT_LINE. There is room for a number in every second byte. With `places`, a record is given as NaN.
 constexpr uint32_t COMMENT_LINE = UINT32_MAX;
 
-inline void scan_numbers(Piece& shared) {
+inline void scan_numbers(Piece& shared, const char* block) {
     Piece piece = shared;
     for (const char* p = piece.begin; p < piece.end && !piece.fault; p++) {
         uint32_t count = 0;
@@ -262,13 +268,18 @@ inline void scan_numbers(Piece& shared) {
             double& number = piece.numbers[piece.rows + count];
             if (take_digits(p, piece.end, value) && (*p == '\n' || is_blank(*p))) {
                 number = double(int64_t(value));
-                continue;
+            } else {
+                while (*p != '\n' && !is_blank(*p)) p++;
+                Text text(start, p - start);
+                if (piece.places && text.size() <= MAX_RECORD_BYTES && text.find('_') != Text::npos) {
+                    number = NAN;
+                } else if (!parse_number(text, '.', false, number)) {
+                    piece.fault = NUMBER, piece.fault_text = text;
+                    break;
+                }
             }
-            while (*p != '\n' && !is_blank(*p)) p++;
-            if (!parse_number(Text(start, p - start), '.', false, number)) {
-                piece.fault = NUMBER, piece.fault_text = Text(start, p - start);
-                break;
-            }
+            if (piece.places)
+                piece.places[piece.rows + count] = pack_field({Text(start, std::min<size_t>(p - start, MAX_RECORD_BYTES))}, block);
         }
         if (piece.fault) break;
         piece.rows += count == COMMENT_LINE ? 0 : count;

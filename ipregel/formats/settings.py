@@ -3,9 +3,13 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ipregel.defines import Defines
 from ipregel.errors import UsageError
+from ipregel.graph.records import edge_dtype
 
 FORMATS = ("edgelist", "adjlist", "mtx", "metis", "dimacs", "konect", "ligra", "ligra-binary", "parquet", "native")
 ALIASES = {
@@ -32,8 +36,19 @@ class Settings:
     ids: str | None = None
     defines: Defines = Defines()  # noqa: RUF009 (it is immutable)
     threads: int = 1
+    edge_type: Any = None
+    copies_records: bool = False  # without an edge type, records are kept as they are written and not refused
+
+    @property
+    def edge_dtype(self) -> np.dtype | None:
+        return None if self.weight is False else edge_dtype(self.edge_type)
+
+    @property
+    def needs_records(self) -> bool:
+        return self.edge_dtype is not None and self.edge_dtype.names is not None
 
     def __post_init__(self) -> None:
+        edge_dtype(self.edge_type)
         if self.format is not None:
             self.format = ALIASES.get(str(self.format).lower(), str(self.format).lower())
         for name, choices in (("format", FORMATS), ("decimal", (".", ",")), ("ids", ("integer", "text"))):

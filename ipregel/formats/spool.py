@@ -16,7 +16,7 @@ from ipregel.graph.ids import IdMap
 from ipregel.graph.ranking import distinct, occurring_ids, rank_blocks
 from ipregel.graph.rows import Rows, count_arcs, offsets_of, row_at
 from ipregel.graph.topology import Adjacency, Topology
-from ipregel.graph.weights import narrowest_type
+from ipregel.graph.weights import narrowest_type, weight_range
 
 BATCH = 1 << 20  # edges in memory at once, unless there are more vertices than that
 BUCKET = 1 << 22  # arcs sorted at once, or else one long row
@@ -59,12 +59,13 @@ class Spool:
     def __init__(self, listing: Listing, file: IO[bytes], options: Options) -> None:
         self.options = options
         self._blocks: list[tuple[bool, list[DiskArray]]] = []
-        extremes, codes = [], [np.empty(0, np.int64)]
+        kinds, extremes, codes = set(), list[float](), [np.empty(0, np.int64)]
         for rows in listing.blocks:
             columns = [rows.first, rows.second]
             if rows.numbers is not None:
                 columns.append(rows.numbers.astype(narrowest_type([rows.numbers])))
-                extremes += [columns[2].min(keepdims=True), columns[2].max(keepdims=True)]
+                kinds.add(columns[2].dtype)
+                extremes += weight_range(columns[2]) or ()
             self._blocks.append((rows.textual, [_put(file, column) for column in columns]))
             if not rows.textual and listing.declared is None:
                 codes.append(occurring_ids([EdgeBlock(rows.first, rows.second)], options.threads))
@@ -73,9 +74,9 @@ class Spool:
         if not self._blocks and not listing.declared and not len(listing.names):
             raise listing.source.error(None, "the file has no edges")
         self.weight_type, self.weight_range = None, None
-        if extremes and listing.weighted:
-            self.weight_type = np.result_type(*{end.dtype for end in extremes})
-            self.weight_range = float(min(map(np.min, extremes))), float(max(map(np.max, extremes)))
+        if kinds and listing.weighted:
+            self.weight_type = np.result_type(*kinds)
+            self.weight_range = (min(extremes), max(extremes)) if extremes else None
         self._codes, self._names, self._rank_of_name = distinct(np.concatenate(codes)), listing.names, None
         if len(listing.names) or listing.ids == "text":
             interned(listing.names, self._codes, False)

@@ -12,6 +12,7 @@ from ipregel.errors import Error, UsageError
 from ipregel.graph import _rows, layout
 from ipregel.graph.ids import IdMap
 from ipregel.graph.ranking import UndeclaredVertex, distinct, occurring_ids, rank_blocks
+from ipregel.graph.records import without_slack
 from ipregel.graph.rows import EdgeBlock, Rows, count_arcs, look_up, offsets_of
 from ipregel.graph.topology import Adjacency, Topology
 from ipregel.graph.weights import narrowest_type, weight_range
@@ -167,7 +168,12 @@ def _slices(blocks: list[EdgeBlock], index_type: np.dtype, weight_type: np.dtype
     blocks.reverse()
     while blocks:
         for sources, targets, weights in blocks.pop().slices():
-            weights = None if weight_type is None else np.require(weights, weight_type, ["C", "A"])
+            if weight_type is None or weights is None:
+                weights = None
+            elif weight_type.names:
+                weights = without_slack(weights, weight_type)
+            else:
+                weights = np.require(weights, weight_type, ["C", "A"])
             yield EdgeBlock(
                 np.require(sources, index_type, ["C", "A"]), np.require(targets, index_type, ["C", "A"]), weights
             )

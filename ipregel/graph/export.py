@@ -62,7 +62,7 @@ def edge_blocks(topology: Topology, threads: int = 1) -> Iterator[EdgeBlock]:
 def stored_rows(topology: Topology) -> Rows:
     """The out-arcs as they lie in memory. Refuses a graph whose storage defines dropped some of them."""
     needed = Stored.OUT_NEIGHBOUR_IDS
-    if topology.weight_range is not None:
+    if topology.weighted:
         needed |= Stored.OUT_NEIGHBOUR_WEIGHTS
     side = topology.outgoing
     if side is None or side.neighbours is None or needed not in topology.stored:

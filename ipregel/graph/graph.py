@@ -8,7 +8,7 @@ import numpy as np
 from ipregel.defines import EVERYTHING, DefinesLike, parse_defines
 from ipregel.errors import UsageError
 from ipregel.graph.build import Options
-from ipregel.graph.sequences import build_from_sequences
+from ipregel.graph.sequences import build_from_sequences, weight_column
 from ipregel.graph.topology import Topology
 from ipregel.threads import resolve_threads
 
@@ -33,6 +33,7 @@ class Graph:
         directed: bool = True,
         simple: bool = False,
         vertices: Any = None,
+        edge_type: Any = None,
         defines: DefinesLike = (),
         id_bits: int | None = None,
         offset_bits: int | None = None,
@@ -42,8 +43,11 @@ class Graph:
 
         `simple` keeps the first of each set of parallel edges. `vertices` declares the ids, so that some may have no
         edge. `defines` may name what is stored, and `id_bits` and `offset_bits` force 32 or 64.
+
+        Records are a structured array or a list of NamedTuples. With `edge_type`, the weights are held to that type.
         """
         options = _options(directed, simple, defines, id_bits, offset_bits, threads)
+        weights = None if weights is None else weight_column(weights, edge_type)
         return cls(build_from_sequences(sources, targets, weights, vertices, options))
 
     @classmethod
@@ -113,11 +117,11 @@ class Graph:
 
     @property
     def weighted(self) -> bool:
-        return self._topology.weight_range is not None
+        return self._topology.weighted
 
     @property
     def weight_range(self) -> tuple[float, float] | None:
-        """The least and the greatest weight, or None in a graph without weights."""
+        """The least and the greatest weight, or None where the edges carry records or nothing."""
         return self._topology.weight_range
 
     @property

@@ -11,6 +11,7 @@ from ipregel.graph.build import Options, build_topology
 from ipregel.graph.columns import pick_columns
 from ipregel.graph.export import degrees_by_rank, edge_blocks, rows_by_rank
 from ipregel.graph.ids import IdMap
+from ipregel.graph.records import columns_of, leaves_of
 from ipregel.graph.rows import EdgeBlock, offsets_of
 from ipregel.graph.topology import Topology
 from ipregel.threads import resolve_threads
@@ -92,6 +93,10 @@ def build_from_matrix(matrix: Any, weighted: bool, options: Options) -> Topology
 
 def to_scipy(topology: Topology) -> Any:
     sparse, count = _library("scipy.sparse"), topology.ids.count
+    if topology.weighted and topology.weight_range is None:
+        raise Error(
+            "a sparse matrix holds numbers, but these edges carry records; to_frame has a column for each field"
+        )
     index_type = np.int32 if max(count, topology.arc_count) < 2**31 else np.int64
     offsets = offsets_of(degrees_by_rank(topology)).astype(index_type)
     indices, data = np.empty(topology.arc_count, index_type), np.empty(topology.arc_count)
@@ -126,7 +131,11 @@ def to_frame(topology: Topology, library: str) -> Any:
     if ids.dtype == object and library != "pandas":
         raise Error(f"some ids need more than 64 bits, which {library} cannot hold; pandas can")
     ids = ids.astype(object) if topology.ids.textual else ids
-    return make({"source": ids[sources], "target": ids[targets]} | ({} if weights is None else {"weight": weights}))
+    columns = {"source": ids[sources], "target": ids[targets]}
+    if weights is not None:
+        for leaf, column in zip(leaves_of(weights.dtype), columns_of(weights), strict=True):
+            columns[f"weight.{leaf.name}".rstrip(".")] = np.ascontiguousarray(column)
+    return make(columns)
 
 
 def _all_edges(topology: Topology) -> EdgeBlock:
@@ -134,6 +143,8 @@ def _all_edges(topology: Topology) -> EdgeBlock:
     none = np.empty(0, topology.index_type)
     sources, targets, weights = zip((none, none, none), *edge_blocks(topology, resolve_threads(None)), strict=True)
     widened = None if topology.weight_range is None else np.concatenate(weights, dtype=np.float64)
+    if topology.weighted and widened is None and weights[1:]:
+        widened = np.concatenate(weights[1:])
     return EdgeBlock(np.concatenate(sources), np.concatenate(targets), widened)
 
 

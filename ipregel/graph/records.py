@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipregel.errors import Error, UsageError
-from ipregel.model.types import dtype_of, has_vectors, stored_type
+from ipregel.model.types import SCALAR_NAMES, dtype_of, has_vectors, stored_type
 
 
 class Leaf(NamedTuple):
@@ -54,3 +54,29 @@ def range_of(dtype: np.dtype) -> str:
     if dtype.kind == "b":
         return "0 or 1"
     return f"a whole number from {np.iinfo(dtype).min:,} to {np.iinfo(dtype).max:,}"
+
+
+def misfits(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Which of them a plain type cannot hold. A float may be rounded, but not to infinity."""
+    with np.errstate(all="ignore"):
+        if dtype.kind == "f":
+            return np.asarray(np.isinf(numbers.astype(dtype)) != np.isinf(numbers))
+        low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        return np.asarray((numbers < low) | (numbers >= high + 1) | (numbers != np.floor(numbers)))
+
+
+def aligned(dtype: np.dtype) -> np.dtype:
+    """The layout that compiled code gives a record of these fields."""
+    if dtype.names:
+        return np.dtype([(name, aligned(dtype[name])) for name in dtype.names], align=True)
+    if dtype.name not in SCALAR_NAMES:
+        raise Error(f"the fields of a weight must be numbers of at most 64 bits, not {dtype}")
+    return np.dtype(dtype.name)
+
+
+def without_slack(records: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A copy with zeros between the fields, since native code compares weights byte by byte."""
+    copy = np.zeros(len(records), dtype)
+    for column, given in zip(columns_of(copy), columns_of(records), strict=True):
+        column[:] = given
+    return copy

@@ -11,15 +11,16 @@ import numpy as np
 from ipregel.errors import Error
 from ipregel.graph.build import EdgeBlock, Options, UndeclaredVertex, build_from_ids, build_topology
 from ipregel.graph.ids import INT64, IdMap, names_array
+from ipregel.graph.records import edge_dtype, misfits, range_of
 from ipregel.graph.rows import spans
 from ipregel.graph.topology import Topology
+from ipregel.model.types import is_named_tuple
 
 
 def build_from_sequences(sources: Any, targets: Any, weights: Any, vertices: Any, options: Options) -> Topology:
     ends = [id_column(sources, "sources"), id_column(targets, "targets")]
     vertices = list(vertices) if isinstance(vertices, Set | Mapping) else vertices
     declared = None if vertices is None else id_column(vertices, "vertices")
-    weights = None if weights is None else weight_column(weights)
     for name, column in (("targets", ends[1]), ("weights", weights)):
         if column is not None and len(column) != len(ends[0]):
             raise Error(f"there are {len(ends[0]):,} sources but {len(column):,} {name}")
@@ -65,10 +66,31 @@ def id_column(values: Any, name: str) -> np.ndarray:
     )
 
 
-def weight_column(values: Any) -> np.ndarray:
+def weight_column(values: Any, edge_type: Any = None) -> np.ndarray:
     column = _column(values, "weights")
-    if column.dtype != object:
-        return column
+    if edge_type is None and column.dtype == object and len(column) and is_named_tuple(type(column[0])):
+        edge_type = type(column[0])
+    dtype = edge_dtype(edge_type)
+    if dtype is not None and dtype.names:
+        from ipregel.graph.updates import as_records
+
+        if set(column.dtype.names or ()) == set(dtype.names):
+            column = column[list(dtype.names)]
+        return (
+            as_records(column.tolist() if column.dtype == object else column, dtype)
+            if len(column)
+            else np.zeros(0, dtype)
+        )
+    column = _numbers(column) if column.dtype == object else column
+    if column.dtype.kind not in "biuf" and (dtype is not None or not column.dtype.names):
+        raise Error(f"weights must be real numbers, not {column.dtype}")
+    if dtype is not None and (wrong := misfits(column, dtype)).any():
+        position = int(wrong.argmax())
+        raise Error(f"the weight at position {position} is {column[position]}, which is not {range_of(dtype)}")
+    return column
+
+
+def _numbers(column: np.ndarray) -> np.ndarray:
     wrong = {kind for kind in set(map(type, column)) if not issubclass(kind, numbers.Number | np.bool_)}
     if wrong:
         position = next(k for k, weight in enumerate(column) if type(weight) in wrong)

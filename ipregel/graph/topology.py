@@ -16,7 +16,7 @@ class Adjacency:
 
     offsets: np.ndarray  # uint32 or uint64, one more than there are vertices
     neighbours: np.ndarray | None  # uint32 or uint64; None where only the counts are stored
-    weights: np.ndarray | None  # one of WEIGHT_TYPES; None where the graph has none or they are not stored
+    weights: np.ndarray | None  # one of WEIGHT_TYPES, or records; None where the graph has none or they are not stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,14 @@ class Topology:
     symmetric: bool  # every arc has a reverse of the same weight, whether or not the graph is called directed
     arc_count: int
     edge_count: int  # an undirected edge counts once
-    weight_range: tuple[float, float] | None  # the least and the greatest; None in a graph without weights
+    weight_range: tuple[float, float] | None  # the least and the greatest; None without weights, and for records
     index_type: np.dtype  # of neighbours, `rank_of` and `index_of`
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the edges carry numbers or records."""
+        sides = filter(None, (self.outgoing, self.incoming))
+        return self.weight_range is not None or any(side.weights is not None for side in sides)
 
     def arrays(self) -> list[np.ndarray]:
         """Every array held, a shared one once."""

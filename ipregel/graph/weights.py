@@ -6,12 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from ipregel.errors import Error
+from ipregel.graph.records import aligned, columns_of, leaves_of
 from ipregel.graph.rows import spans
 from ipregel.graph.topology import WEIGHT_TYPES
 
 
 def narrowest_type(arrays: Iterable[np.ndarray]) -> np.dtype:
     """Refuses NaN. Weights that even float64 must round get a notice."""
+    arrays = list(arrays)
+    if arrays and arrays[0].dtype.kind in "SV":
+        return _record_type(arrays)
     candidates, seen, rounded = list(WEIGHT_TYPES), 0, False
     for array in arrays:
         if array.dtype.kind not in "biuf":
@@ -31,8 +35,21 @@ def narrowest_type(arrays: Iterable[np.ndarray]) -> np.dtype:
     return candidates[0]
 
 
+def _record_type(arrays: list[np.ndarray]) -> np.dtype:
+    """Records keep their fields' types. Those that are only copied are bytes, as they were written."""
+    if arrays[0].dtype.kind == "S":
+        return np.result_type(*{array.dtype for array in arrays})
+    dtype, seen = aligned(arrays[0].dtype), 0
+    for array in arrays:
+        for leaf, column in zip(leaves_of(dtype), columns_of(array), strict=True):
+            if leaf.dtype.kind == "f" and (wrong := np.isnan(column)).any():
+                raise Error(f"the field `{leaf.name}` of the weight at position {seen + int(wrong.argmax())} is NaN")
+        seen += len(array)
+    return dtype
+
+
 def weight_range(weights: np.ndarray | None) -> tuple[float, float] | None:
-    if weights is None:
+    if weights is None or weights.dtype.kind in "SV":
         return None
     return (float(weights.min()), float(weights.max())) if len(weights) else (1.0, 1.0)
 

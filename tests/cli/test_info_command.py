@@ -16,6 +16,7 @@ def test_json(tmp_path, capsys):
         "symmetric": False,
         "weighted": True,
         "weight_range": [0.5, None],
+        "record_fields": None,
         "id_type": "integer",
         "id_range": [1, 4],
         "max_out_degree": 2,

@@ -1,0 +1,87 @@
+"""Holding a file's weights to an edge type. Readers hand records over as they are written, in an array of bytes."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.formats._operations import parse_records
+from ipregel.formats.decimals import Notation
+from ipregel.formats.listing import Listing
+from ipregel.formats.rows import Rows, weight_fault
+from ipregel.formats.source import shown
+from ipregel.graph.records import Leaf, leaves_of, misfits
+from ipregel.graph.rows import spans
+from ipregel.graph.topology import Adjacency, Topology
+
+Blame = Callable[[int, str], Error]  # from a position among the weights, and the cause
+
+
+def with_points(records: np.ndarray, notation: Notation) -> np.ndarray:
+    """The same records with a decimal point and no thousands, as other formats need them."""
+    if notation.grouped:
+        records = np.strings.replace(records, b"." if notation.decimal == "," else b",", b"")
+    return np.strings.replace(records, b",", b".") if notation.decimal == "," else records
+
+
+def typed_blocks(listing: Listing, blocks: Iterable[Rows], dtype: np.dtype | None) -> Iterator[Rows]:
+    """Without a type, records stay as they are written, but must all have as many numbers as the first."""
+    parts = None
+    for rows in blocks:
+
+        def blame(row: int, cause: str, rows: Rows = rows) -> Error:
+            return listing.source.error(rows.line_of(row) if rows.line else None, cause)
+
+        weights = rows.numbers if listing.weighted else None
+        if dtype is not None and len(rows.first):
+            rows = rows._replace(numbers=_typed(weights, dtype, blame))
+        elif weights is not None and len(weights) and weights.dtype.kind == "S":
+            parts = parts or weights[0].count(b"_") + 1
+            _, row, _ = parse_records(weights, np.dtype(np.uint8), [Leaf("", np.dtype("V1"), 0)] * parts)
+            if row >= 0:
+                raise blame(row, f"expected {parts} numbers joined by underscores, but found {shown(weights[row])}")
+        yield rows
+
+
+def typed_topology(stored: Topology, name: str, dtype: np.dtype | None) -> Topology:
+    """A graph from a binary file, which has no lines to name."""
+
+    def blame(_: int, cause: str) -> Error:
+        return Error(f"{name}: {cause}")
+
+    def typed(side: Adjacency | None) -> Adjacency | None:
+        if side is None or side.weights is None:
+            return side
+        if dtype is None and side.weights.dtype.kind == "S":
+            raise blame(0, weight_fault(side.weights[0], None, 0, "."))
+        return side if dtype is None else dataclasses.replace(side, weights=_typed(side.weights, dtype, blame))
+
+    if not stored.arc_count:
+        return stored
+    if dtype is not None and not stored.weighted:
+        _typed(None, dtype, blame)
+    outgoing = typed(stored.outgoing)
+    incoming = outgoing if stored.incoming is stored.outgoing else typed(stored.incoming)
+    return dataclasses.replace(stored, outgoing=outgoing, incoming=incoming)
+
+
+def _typed(weights: np.ndarray | None, dtype: np.dtype, blame: Blame) -> np.ndarray | None:
+    """Plain numbers are only checked: the graph chooses their width."""
+    written = weights is not None and weights.dtype.kind == "S"
+    if dtype.names and not written:
+        spelling = "_".join(leaf.name for leaf in leaves_of(dtype))
+        found = "no weights" if weights is None else "plain numbers"
+        raise blame(0, f"expected the record {spelling} on each edge, but the edges have {found}")
+    if weights is None:
+        return None
+    records = np.zeros(len(weights) if written else 0, dtype)
+    for part in spans(len(weights)):
+        if written:
+            records[part], row, leaf = parse_records(weights[part], dtype, leaves_of(dtype))
+            if row >= 0:
+                raise blame(part.start + row, weight_fault(weights[part][row], dtype, leaf, "."))
+        elif (wrong := misfits(weights[part], dtype)).any():
+            row = part.start + int(wrong.argmax())
+            raise blame(row, weight_fault(repr(weights.item(row)).removesuffix(".0").encode(), dtype, 0, "."))
+    return records if written else weights
