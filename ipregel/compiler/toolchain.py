@@ -30,6 +30,15 @@ FLAGS = [
     "-w",
 ]
 INLINING = "-DCYTHON_INLINE=inline __attribute__((always_inline))"
+# Collecting garbage would take a good part of Cython's short life.
+CYTHON = """
+import gc, os, sys
+gc.disable()
+from Cython.Compiler.Main import compile
+errors = compile(sys.argv[1]).num_errors
+sys.stderr.flush()
+os._exit(bool(errors))
+"""
 SANITISER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"]
 
 log = logging.getLogger("ipregel")
@@ -109,7 +118,7 @@ def _build(name: str, source: str, compiler: list[str], title: str) -> bytes:
     try:
         with tempfile.TemporaryDirectory(prefix="building-", dir=cache.cache_folder()) as folder:
             Path(folder, f"{name}.pyx").write_text(source, encoding="utf-8")
-            _call("Cython", [sys.executable, "-m", "cython", f"{name}.pyx"], folder)
+            _call("Cython", [sys.executable, "-c", CYTHON, f"{name}.pyx"], folder)
             headers = [f"-I{include}", f"-I{TEMPLATES}"]
             tuning = ["-O3"] * (
                 " strides[" in source and "arena, &c.worker.fault, size" in source
