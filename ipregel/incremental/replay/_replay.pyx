@@ -7,6 +7,7 @@ Then those receivers run again, and so does each vertex that the batch touched o
 
 import numpy as np
 
+cimport cython
 from cython.operator cimport dereference
 from cython.parallel cimport prange
 from libc.stdint cimport INT64_MAX
@@ -21,18 +22,12 @@ from ipregel.graph._mutable cimport Arcs, Delta, Touched
 from ipregel.incremental._policy cimport Policy
 
 include "templates/history.pxi"
-include "templates/upkeep.pxi"
+include "upkeep.pxi"
+include "logs.pxi"
 
 cdef enum:
     TOTAL_WEAR = 4096  # that a total may take, beyond one for each vertex
     SHARED_EDITS = 128  # with fewer edits than this, other threads cost more than they save
-    KEPT_BYTES = 1 << 20  # of each thread's room for edits, between batches; more where the history is large
-
-MOST_SUPERSTEPS = (1 << 32 - FLAG_BITS) - 1
-
-ctypedef struct Step:  # the superstep's totals follow
-    int64_t active
-    double wear
 
 
 cdef bint by_sender(const ChangedArc& a, const ChangedArc& b) noexcept nogil:
@@ -57,16 +52,11 @@ cdef void rouse_chunk(const Run* run, Worker* worker, const int64_t* listed, int
             schedule(h, worker, vertex, run.superstep, run.superstep == h.cut)
 
 
-cdef class Replay(Policy):
-    cdef History h
+@cython.no_gc_clear
+cdef class Replay(Logs):
     cdef Chunk route, replay, amend_totals
     cdef Merge merge
-    cdef dict owned  # the arrays that `h` points to
-    cdef int64_t capacity, desk_count, kept_bytes
-    cdef size_t step_size
-    cdef string steps  # a row of zeros, and then one for each superstep
     cdef string read  # which bytes of the totals compiled code can read
-    cdef public bint stopped  # `stop` ended the run
 
     # Of the batch in hand.
     cdef map[int64_t, string] steps_before
@@ -79,140 +69,17 @@ cdef class Replay(Policy):
     cdef int64_t budget, arcs_due, limit, rouse_at
     cdef readonly int64_t reached  # the supersteps before this one have been replayed
 
-    def __init__(self, harness, layout, leaves, size_t totals_size, bint sends_by_id):
-        Policy.__init__(self, harness)
-        self.route, self.replay = <Chunk><size_t>harness.entries["route_chunk"], <Chunk><size_t>harness.entries["replay_chunk"]
+    def __init__(self, harness, *layout):
+        Logs.__init__(self, harness, *layout)
+        self.route = <Chunk><size_t>harness.entries["route_chunk"]
+        self.replay = <Chunk><size_t>harness.entries["replay_chunk"]
         self.amend_totals = <Chunk><size_t>harness.entries["totals_chunk"]
         self.merge = <Merge><size_t>harness.entries["merge_totals"]
-        self.h.at, self.read = layout, bytes(totals_size)
-        self.step_size = sizeof(Step) + (totals_size + 7) // 8 * 8
-        self.steps.resize(self.step_size)
-        spare_size = 3 * self.h.at.message_size + 128 & ~63
-        self.owned = {
-            "leaves": np.array(leaves, np.int64),
-            "zeros": np.zeros(self.h.at.size + totals_size, np.uint8),
-            "spare": np.zeros((self.machine.threads, spare_size), np.uint8),
-            **{name: np.zeros(0, np.uintp) for name in ["logs", "edits"] + ["correspondents"] * sends_by_id},
-            **{name: np.zeros(0, np.uint8) for name in ("locks", "touched")},
-        }
-        self.h.leaves, self.h.zeros = <int64_t*>address(self.owned["leaves"]), <char*>address(self.owned["zeros"])
-        self.h.desks = <Desk*>calloc(self.machine.threads, sizeof(Desk))
-        if not self.h.desks:
-            raise MemoryError()
-        self.desk_count = self.machine.threads
-        for thread in range(self.desk_count):
-            self.h.desks[thread].spare = <char*>address(self.owned["spare"][thread])
-        self.h.delta, self.h.halt, self.h.workers = &self.graph.delta, &self.machine.halt, self.machine.workers
-        self.h.cut = self.limit = INT64_MAX
-
-    def __dealloc__(self):
-        cdef int64_t k
-        for k in range(self.capacity):
-            forget(&self.h, k)
-        for k in range(self.desk_count):
-            ip_free_arena(&self.h.desks[k].edits)
-            free(self.h.desks[k].crowded.at)
-            free(self.h.desks[k].slips)
-            free(self.h.desks[k].drafts)
-        free(self.h.desks)
+        self.read, self.limit = bytes(self.totals_size), INT64_MAX
 
     def watch_totals(self, bytes read):
         """`read` is a mask of the bytes of the totals that compiled code can read."""
         self.read = read
-
-    def make_room(self, int64_t capacity):
-        if capacity <= self.capacity:
-            return
-        longer = {"woken": np.empty(capacity, np.int64)}
-        for name in self.owned.keys() & {"logs", "edits", "correspondents", "locks", "touched"}:
-            longer[name] = np.zeros(capacity, self.owned[name].dtype)
-            if name in ("logs", "correspondents"):  # the others are all zero between batches
-                longer[name][: self.capacity] = self.owned[name]
-        self.point_at(longer)
-        self.capacity = capacity
-
-    cdef point_at(self, dict arrays):
-        """Finding an address runs no Python code, so no Ctrl-C can leave the pointers half changed."""
-        self.owned.update(arrays)
-        self.h.logs, self.h.edits = <Log**>address(arrays["logs"]), <Edit**>address(arrays["edits"])
-        self.h.locks, self.h.touched = <uint8_t*>address(arrays["locks"]), <uint8_t*>address(arrays["touched"])
-        self.h.correspondents = <Correspondents**>address(arrays.get("correspondents"))
-        self.machine.run.woken = <int64_t*>address(arrays["woken"])
-
-    cpdef int check(self) except -1:
-        if self.h.exhausted:
-            self.h.exhausted = False
-            raise MemoryError()
-        return Policy.check(self)
-
-    cdef Step* step_at(self, int64_t step) except NULL:
-        if <size_t>(step + 2) * self.step_size > self.steps.size():
-            if step >= MOST_SUPERSTEPS:
-                raise MemoryError()
-            self.steps.resize((step + 2) * self.step_size)
-        return <Step*>(&self.steps[0] + (step + 1) * self.step_size)
-
-    def active_in(self, int64_t step):
-        return self.step_at(step).active
-
-    def totals_of(self, int64_t step):
-        return (<char*>(self.step_at(step) + 1))[: self.read.size()]
-
-    @property
-    def supersteps_logged(self):
-        cdef int64_t count = self.steps.size() // self.step_size - 1
-        while count and not self.step_at(count - 1).active:
-            count -= 1
-        return count
-
-    @property
-    def nbytes(self):
-        """What the history takes, without the allocator's own overhead."""
-        cdef int64_t vertex, size = self.steps.size()
-        for vertex in range(self.capacity):
-            size += bytes_held(&self.h, vertex)
-        return size + sum([array.nbytes for name, array in self.owned.items() if name != "woken"])
-
-    @property
-    def cut(self):
-        return self.h.cut
-
-    def end_of_rows(self):
-        cdef const Run* run = &self.machine.run
-        cdef int64_t vertex, end = 0
-        for vertex in range(self.graph.slots):
-            end = max(end, row_end(&run.outgoing, vertex), row_end(&run.incoming, vertex))
-        return end
-
-    def resume(self):
-        """Point the machine at the history again, after other work."""
-        self.machine.run.labels = &self.h
-
-    def begin_recording(self, counts, int64_t records):
-        """Where every vertex will have about so many `records`, their logs are allocated together."""
-        cdef int64_t vertex, size = log_size(&self.h, records)
-        self.machine.run.labels = &self.h
-        self.h.counts[0], self.h.counts[1] = <uint32_t*>address(counts[0]), <uint32_t*>address(counts[1])
-        if records:
-            self.owned["slab"] = np.empty(self.graph.slots * size, np.uint8)
-            self.h.slab, self.h.slab_size = <char*>address(self.owned["slab"]), self.graph.slots * size
-            for vertex in prange(self.graph.slots, nogil=True, num_threads=self.machine.threads):
-                self.h.logs[vertex] = <Log*>(self.h.slab + vertex * size)
-                self.h.logs[vertex].count, self.h.logs[vertex].room = 0, records
-
-    def record_step(self, int64_t step, int64_t active):
-        self.step_at(step).active = active
-        memcpy(self.step_at(step) + 1, self.machine.run.totals, self.read.size())
-
-    def end_recording(self):
-        cdef int64_t vertex, size = self.h.slab_size
-        for vertex in prange(self.graph.slots, nogil=True, num_threads=self.machine.threads):
-            trim(&self.h, vertex)
-            size += bytes_held(&self.h, vertex)
-        self.kept_bytes = max(<int64_t>KEPT_BYTES, size // (32 * self.desk_count))
-        self.h.cut = self.supersteps_logged if self.stopped else INT64_MAX
-        self.machine.run.woken = <int64_t*>address(self.owned["woken"])
-        self.machine.run.pulling = self.machine.run.has_mail = False
 
     def begin(self, int64_t budget, bint reads_count):
         """`reads_count` says whether compiled code can read the number of vertices."""
@@ -437,7 +304,7 @@ cdef class Replay(Policy):
         cdef int64_t vertex = self.edited[k]
         self.look_ahead(k)
         if k + FORESIGHT < self.edited.size():
-            ip_prefetch(<char*>values + self.edited[k + FORESIGHT] * self.h.at.value_size)
+            fetch_bytes(<char*>values + self.edited[k + FORESIGHT] * self.h.at.value_size, self.h.at.value_size)
         self.fresh[k] = merged(&self.h, vertex, self.limit)
         self.differs[k] = show(&self.h, values, vertex, latest(&self.h, vertex, self.limit))
 
@@ -445,7 +312,7 @@ cdef class Replay(Policy):
         if k + 2 * FORESIGHT < self.edited.size():
             ip_prefetch(self.h.edits + self.edited[k + 2 * FORESIGHT])
             ip_prefetch(self.h.logs + self.edited[k + 2 * FORESIGHT])
-            ip_prefetch(self.h.edits[self.edited[k + FORESIGHT]])
+            fetch_bytes(self.h.edits[self.edited[k + FORESIGHT]], sizeof(Edit) + self.h.at.size)
             ip_prefetch(self.h.logs[self.edited[k + FORESIGHT]])
 
     cpdef commit(self):
@@ -487,9 +354,8 @@ cdef class Replay(Policy):
             self.h.touched[vertex] = False
         for thread in range(self.desk_count):
             desk = self.h.desks + thread
-            if desk.edits.used > <size_t>self.kept_bytes:
-                ip_free_arena(&desk.edits)
-                memset(&desk.edits, 0, sizeof(Arena))
+            if desk.edits.used > self.kept_bytes:
+                empty(&desk.edits)
             desk.edits.used = desk.crowded.count = self.h.workers[thread].found.count = 0
         self.h.everyone = self.h.exhausted = False
         self.limit = INT64_MAX

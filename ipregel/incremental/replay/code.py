@@ -10,9 +10,9 @@ import numpy as np
 from ipregel.compiler import algebra, ir
 from ipregel.compiler.assembly import Extension, Module, Variant
 from ipregel.compiler.layouts import C_NAMES, function
-from ipregel.compiler.lowering import INDEX_FORMS
 from ipregel.engine.plan import Plan
 from ipregel.incremental.policy import extend, switches
+from ipregel.incremental.replay.habits import SENDS, Habits
 from ipregel.model.outline import Form
 from ipregel.model.types import dtype_of
 
@@ -29,27 +29,6 @@ class Leaf(NamedTuple):
     offset: int
     dtype: np.dtype
     length: int | None
-
-
-class Habits(NamedTuple):
-    """What a program's code has in it, whatever its parameters are."""
-
-    operations: set[str]
-    sends_by_id: bool
-    loops: set[str]  # the sides whose edges it loops over
-
-    @property
-    def writes_letters(self) -> bool:
-        return not self.operations.isdisjoint({"vertex.send", "edge.send"})
-
-
-def habits_of(typed: ir.TypedProgram) -> Habits:
-    body = [statement for method in typed.methods.values() for statement in method.body]
-    nodes = list(ir.walk(body))
-    receivers = [node.operands[1] for node in nodes if isinstance(node, ir.Op) and node.name == "vertex.send"]
-    by_id = not all(isinstance(id_, ir.Op) and id_.name in INDEX_FORMS for id_ in receivers)
-    loops = {node.side for node in nodes if isinstance(node, ir.ForEdges)}
-    return Habits(ir.operations(body), by_id, set(loops))
 
 
 def proofs_of(plan: Plan) -> algebra.Proofs:
@@ -87,7 +66,7 @@ def layout_of(plan: Plan, habits: Habits, module: Module, subtracts: bool) -> di
         "held": module.held,
         "sent": module.sent if variant.pulls else None,
         "letters": np.dtype(np.uintp) if habits.writes_letters else None,
-        "totals": module.totals if "contribute" in habits.operations else None,
+        "totals": module.totals if "contribute" in habits.reached else None,
     }
     record = np.dtype([(name, dtype) for name, dtype in parts.items() if dtype is not None], align=True)
     offsets = {name: record.fields[name][1] if name in (record.fields or ()) else 0 for name in parts}  # type: ignore[index]
@@ -113,7 +92,7 @@ def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
         "SELECTS": bool(proofs.selective),
         "REDUCES": form is Form.REDUCE,
         "MAY_BROADCAST": plan.choice.variant.pulls,
-        "WRITES_LETTERS": habits.writes_letters,
+        "WRITES_LETTERS": not habits.operations.isdisjoint(SENDS),
         "SENDS_BY_ID": habits.sends_by_id,
         "LOOPS_OVER_OUT_EDGES": "out" in habits.loops,
         "LOOPS_OVER_IN_EDGES": "in" in habits.loops,
@@ -124,6 +103,7 @@ def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
         _exchange(leaves, proofs.inverse if subtracts else ()),
         *_selection(leaves),
         _exchange_totals(typed),
+        _contributes(typed),
         _reduce_into(form),
         *_same("same" in typed.methods and typed.outline.in_rounds),
     ]
@@ -200,6 +180,11 @@ def _exchange_totals(typed: ir.TypedProgram) -> str:
             body += [f"{total} += {new} - {old}"]
     signature = "double exchange_totals(Totals* totals, const Totals* old, const Totals* new)"
     return function(signature, *body, "return strain")
+
+
+def _contributes(typed: ir.TypedProgram) -> str:
+    tests = [f"totals.seen{k} or totals.amount{k} != 0" for k in range(len(typed.totals))]
+    return function("bint contributes(const Totals* totals)", f"return {' or '.join(tests) or False}")
 
 
 def _reduce_into(form: Form) -> str:

@@ -6,8 +6,7 @@ import sys
 import numpy as np
 
 from ipregel._core import Supersteps
-from ipregel.compiler import algebra, ir
-from ipregel.compiler.usage import _Search
+from ipregel.compiler import algebra
 from ipregel.engine import _cycles
 from ipregel.engine.launch import sides_of
 from ipregel.engine.plan import Plan
@@ -17,21 +16,25 @@ from ipregel.graph.topology import Topology
 from ipregel.incremental.policy import Harness, Outcome, Setting, grown
 from ipregel.incremental.replay import code
 from ipregel.incremental.replay._replay import Replay
+from ipregel.incremental.replay.habits import habits_of
 from ipregel.incremental.replay.stopping import Stopping
 from ipregel.model.outline import Form, has_method
 from ipregel.model.types import dtype_of
 
 FOREVER = sys.maxsize
 FIRST_WATCH = 4  # supersteps past the expected end before the first search for a cycle
+FEW_RECORDS = 1024  # room for so many in every log is taken in advance
+SMALL_BUDGET = 50_000
+DENSE_GAIN = 5
 GROWTH = 16  # of the number of vertices, which the threshold for holding a change back allows for
 
 
 class Replaying(Replay):
     def __init__(self, name: str, setting: Setting) -> None:
-        self.name, self.habits = name, code.habits_of(setting.plan.typed)
+        self.name, self.habits = name, habits_of(setting.plan)
         self.plan = plan = code.replaying_plan(setting.plan, self.habits)
         self.outline, stops = plan.typed.outline, has_method(plan.program, "stop")
-        if stops and "vertex.out_weight" in self.habits.operations:  # `stop` may change what is reachable
+        if "vertex.out_weight" in self.habits.reached:
             setting.graph.keep_out_weights()
         harness = Harness(dataclasses.replace(setting, plan=plan), code.extension_of(plan, self.habits, name == "MV"))
         harness.proofs = None  # only the laws of `combine` are relied on, and no weight bears on those
@@ -42,23 +45,15 @@ class Replaying(Replay):
         self.values = np.zeros(0, dtype_of(self.outline.value))
         self.may_cycle = bool(plan.choice.variant.order)
         self.most_vertices = FOREVER
-        self._learn_reads(plan.parameters)
+        self.reads_count = "vertex.vertex_count" in self.habits.reached
+        mask = np.zeros(1, harness.module.totals)
+        for position in self.habits.totals_read:
+            mask[f"amount{position}"].view(np.int64)[0] = -1
+        self.watch_totals(mask.tobytes())
 
     @property
     def supersteps(self) -> int:  # type: ignore[override]
         return max(self.supersteps_logged - self.outline.in_rounds, 0)
-
-    def _learn_reads(self, parameters: dict[str, object]) -> None:
-        self.knows_parameters = bool(parameters)
-        reads = _Reads(parameters)
-        for name, method in self.plan.typed.methods.items():
-            if name != "output":  # the caller publishes anew
-                reads.block(method.body, ())
-        self.reads_count = "vertex.vertex_count" in reads.found
-        mask = np.zeros(1, self.harness.module.totals)
-        for position in reads.totals:
-            mask[f"amount{position}"].view(np.int64)[0] = -1
-        self.watch_totals(mask.tobytes())
 
     def grow(self, capacity: int) -> None:
         values = grown(self.values, capacity)
@@ -79,7 +74,8 @@ class Replaying(Replay):
         if outline.form is Form.REDUCE:
             del entries["scatter_chunk"]
         loop = Supersteps(machine, entries, self.harness.totals.itemsize, variant.pulls, False)
-        self.begin_recording(counts, (outline.rounds or 0) + 1 if outline.in_rounds and not self.stopping else 0)
+        records = 0 if outline.rounds is None or self.stopping else outline.rounds + 1
+        self.begin_recording(counts, records if records <= FEW_RECORDS else 0)
         if self.stopping:
             self.stopping.begin()
         watched_at = FIRST_WATCH
@@ -113,17 +109,13 @@ class Replaying(Replay):
         return arrays
 
     def _stops(self, step: int) -> bool:
-        if not self.stopping:
-            return False
-        stops = self.stopping.after(step, self.totals_of(step))
-        if self.stopping.in_force and self.knows_parameters:
-            self._learn_reads({})
-        return stops
+        return self.stopping is not None and self.stopping.after(step, self.totals_of(step))
 
     def update(self, budget: int) -> int:
         if self.graph.vertex_count > self.most_vertices:
             return Outcome.START_OVER
-        self.begin(budget, self.reads_count)
+        # The budget counts steps of a run from scratch, whose dense supersteps cost far less for each than a replay.
+        self.begin(min(budget, SMALL_BUDGET) + budget // DENSE_GAIN, self.reads_count)
         if not (self._replay_until_stopped(self.stopping) if self.stopping else self._replay()):
             return Outcome.TOO_COSTLY
         self.finish()
@@ -206,16 +198,3 @@ class Replaying(Replay):
 
 def _prove(plan: Plan, weights: tuple[float, float], values: tuple[float, float] | None) -> algebra.Proofs:
     return algebra.prove(plan.typed, algebra.Situation(weights, values, plan.parameters))
-
-
-class _Reads(_Search):
-    """Also finds which totals the program can read with these parameters."""
-
-    def __init__(self, values: dict[str, object]) -> None:
-        super().__init__(values)
-        self.totals: set[int] = set()
-
-    def expression(self, node: ir.Expr, loops: tuple[str, ...]) -> None:
-        if isinstance(node, ir.Op) and node.name == "total":
-            self.totals.add(self.value(node.operands[0]))
-        super().expression(node, loops)

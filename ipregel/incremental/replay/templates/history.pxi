@@ -40,7 +40,7 @@ ctypedef struct Log:
 ctypedef struct Letters:
     int64_t count
 
-ctypedef struct Layout:  # in bytes
+ctypedef struct Layout:  # in bytes; a part that the program has no use for has the offset 0
     int64_t size, wear, state, state_size, value_size, held, held_size, message, message_size, sent, letters, totals
     int64_t index_size
 
@@ -55,6 +55,11 @@ ctypedef struct Edit:
 ctypedef struct Correspondents:
     int64_t count, room
 
+# A run from scratch cannot know how long each log will be. It writes records in order, and sorts them out at its end.
+ctypedef struct Taped:
+    const Taped* earlier  # of the same vertex
+    Memo record
+
 ctypedef struct ChangedArc:
     int64_t sender, arc  # `arc` is a position in the delta
     int side
@@ -65,7 +70,9 @@ ctypedef struct Slip:
 
 # What each thread owns.
 ctypedef struct Desk:
-    Arena edits
+    Arena edits  # or the tape
+    char* tape
+    int64_t tape_room
     Entries crowded  # vertices whose correspondents outgrew their room
     Slip* slips
     char* drafts  # a message for each slip
@@ -84,6 +91,8 @@ ctypedef struct History:
     uint8_t* touched
     const char* slab  # logs in here were allocated together
     size_t slab_size
+    const Taped** last  # while recording on tape: each vertex's latest record, and how many it has
+    uint32_t* lengths
     uint32_t* counts[2]  # while recording: of the pushed messages, by the parity of the superstep that reads them
     const Delta* delta
     const ChangedArc* changed  # by sender
@@ -194,6 +203,13 @@ cdef inline const char* letter_to(History* h, const Letters* letters, int64_t re
     return NULL
 
 
+cdef inline void fetch_bytes(const void* start, int64_t size) noexcept nogil:
+    cdef int64_t line
+    for line in range(min((size + 63) // 64, 8)):
+        ip_prefetch(<const char*>start + 64 * line)
+    ip_prefetch(<const char*>start + size - 1)
+
+
 cdef inline void fetch_logs(History* h, int64_t far, int64_t near, int64_t step, int64_t offset) noexcept nogil:
     """Prefetch in two stages: where one vertex's log lies, and what another's likely holds for the superstep."""
     cdef const char* record = <const char*>record_at(h, h.logs[near], step)
@@ -201,8 +217,7 @@ cdef inline void fetch_logs(History* h, int64_t far, int64_t near, int64_t step,
     ip_prefetch(h.edits + far)
     ip_prefetch(h.logs[near])
     ip_prefetch(record)
-    ip_prefetch(record + offset)
-    ip_prefetch(record + offset + h.at.message_size - 1)
+    fetch_bytes(record + offset, h.at.message_size)
 
 
 cdef inline void take(History* h, Worker* worker, int64_t vertex) noexcept nogil:
@@ -222,6 +237,7 @@ cdef Edit* edit_for(History* h, const Run* run, Worker* worker, int64_t vertex) 
     edit = <Edit*>ip_allocate(&desk_of(h, worker).edits, &worker.fault, sizeof(Edit) - sizeof(Memo) + h.at.size)
     if not edit:
         return <Edit*>give_up(h)
+    fetch_bytes(<char*>edit + 4 * h.at.size, h.at.size)  # where the next few will go
     edit.earlier, edit.old = h.edits[vertex], logged(h, vertex, run.superstep)
     edit.vertex, edit.step, edit.marks = vertex, run.superstep, KEPT
     memcpy(&edit.record, <const char*>edit.old if edit.old else h.zeros, h.at.message + h.at.message_size)

@@ -32,8 +32,7 @@ cdef int64_t sort_slips(Desk* desk) noexcept nogil:
     for position in range(1, desk.slip_count):
         if desk.slips[position].key < desk.slips[position - 1].key:
             sort_items(desk.slips, desk.slip_count, sizeof(Slip), by_key)
-            break
-    for position in range(1, desk.slip_count):
+            return sort_slips(desk)
         distinct += desk.slips[position].key != desk.slips[position - 1].key
     return distinct
 
@@ -67,11 +66,19 @@ cdef inline Letters* seal_letters(Context* c, History* h) noexcept nogil:
     if not letters:
         return <Letters*>give_up(h)
     letters.count = count
+    cdef const Slip* slips = desk.slips
+    cdef const char* drafts = desk.drafts
+    cdef char* messages = letter_at(h, letters, 0)
+    if count == desk.slip_count:
+        for position in range(count):
+            (<index_t*>(letters + 1))[position] = slips[position].key
+            store_message(c, messages, position, load_message(c, drafts, slips[position].item))
+        return letters
     for position in range(desk.slip_count):
-        first = position == 0 or desk.slips[position].key != desk.slips[position - 1].key
+        first = position == 0 or slips[position].key != slips[position - 1].key
         filled += first
-        (<index_t*>(letters + 1))[filled] = desk.slips[position].key
-        fold_in(c, letter_at(h, letters, filled), first, load_message(c, desk.drafts, desk.slips[position].item))
+        (<index_t*>(letters + 1))[filled] = slips[position].key
+        fold_in(c, letter_at(h, letters, filled), first, load_message(c, drafts, slips[position].item))
         release(c, mark)
     return letters
 
@@ -90,8 +97,8 @@ cdef inline void perform(Context* c, History* h, Vertex* v, const Memo* before) 
     """`before` holds the vertex's state, and is a record of zeros in superstep 0."""
     v.value = value_in(c, h, before)
     if HAS_TOTALS:
-        memset(&c.contributed, 0, sizeof(Totals))
-    if WRITES_LETTERS:
+        c.contributed = (<const Totals*>h.zeros)[0]
+    if WRITES_LETTERS and h.at.letters:
         desk_of(h, c.worker).slip_count = 0
     step(c, v)
 
@@ -112,10 +119,10 @@ cdef inline bint write_down(Context* c, History* h, Vertex* v, Memo* record, con
     if v.broadcasting and fan_out(c, v.index):
         record.stamp |= BROADCASTS
         store_sent(c, member(record, h.at.sent), 0, v.outbox)
-    if WRITES_LETTERS:
+    if WRITES_LETTERS and h.at.letters:
         (<Letters**>member(record, h.at.letters))[0] = seal_letters(c, h)
         needed |= letters_of(h, record) != NULL
-    if HAS_TOTALS:
-        memcpy(member(record, h.at.totals), &c.contributed, sizeof(Totals))
-        needed |= memcmp(&c.contributed, h.zeros, sizeof(Totals)) != 0
+    if HAS_TOTALS and h.at.totals:
+        (<Totals*>member(record, h.at.totals))[0] = c.contributed
+        needed |= contributes(<const Totals*>member(record, h.at.totals))
     return needed or record.stamp & (HAS_MESSAGE | BROADCASTS) or not equal_states(c, h, record, before)

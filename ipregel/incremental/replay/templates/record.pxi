@@ -1,4 +1,8 @@
-# A run from scratch, in the engine's superstep loop, that writes the logs as it goes.
+# A run from scratch, in the engine's superstep loop, that writes the records as it goes.
+
+cdef enum:
+    TAPE_RECORDS = 256  # taken at a time
+
 
 cdef inline void post_to(Context* c, History* h, int64_t receiver, int64_t sender, Message message) noexcept nogil:
     """`sender` is -1 for a broadcast, which has left its superstep by the time it is pushed."""
@@ -37,13 +41,14 @@ cdef void scatter_chunk(const Run* run, Worker* worker, const int64_t* listed, i
 
 cdef inline void post_letters(Context* c, History* h, int64_t sender, const Letters* letters) noexcept nogil:
     cdef const index_t* receivers = <const index_t*>(letters + 1)
-    cdef int64_t position
+    cdef const char* messages = letter_at(h, letters, 0)
+    cdef int64_t position, count = letters.count
     cdef size_t mark = arena_mark(c)
-    for position in range(letters.count):
-        if position + FORESIGHT < letters.count:
+    for position in range(count):
+        if position + FORESIGHT < count:
             ip_prefetch(<char*>c.run.next_inbox + receivers[position + FORESIGHT] * size_of_message(c))
             ip_prefetch(c.run.next_mail + receivers[position + FORESIGHT])
-        post_to(c, h, receivers[position], sender, load_message(c, letter_at(h, letters, position), 0))
+        post_to(c, h, receivers[position], sender, load_message(c, messages, position))
         release(c, mark)
 
 
@@ -61,15 +66,26 @@ cdef inline int64_t count_pulled(Context* c, int64_t receiver) noexcept nogil:
     return count
 
 
-cdef Log* widen_log(History* h, int64_t vertex) noexcept nogil:
-    """A log in the slab has room for every superstep, and so never comes here."""
-    cdef Log* log = h.logs[vertex]
-    cdef int64_t count = log.count if log else 0, room = count + max(count // 2, 3)
-    log = <Log*>realloc(log, log_size(h, room))
-    if not log:
-        return <Log*>give_up(h)
-    log.count, log.room, h.logs[vertex] = count, room, log
-    return log
+cdef inline Taped* blank_tape(History* h, Worker* worker) noexcept nogil:
+    """Room for a record, which stays free until `keep_taped` is called."""
+    cdef Desk* desk = desk_of(h, worker)
+    if not desk.tape_room:
+        desk.tape = <char*>ip_allocate(&desk.edits, &worker.fault, TAPE_RECORDS * taped_size(h))
+        desk.tape_room = TAPE_RECORDS if desk.tape else 0
+    return <Taped*>desk.tape
+
+
+cdef inline void keep_taped(History* h, Worker* worker, int64_t vertex) noexcept nogil:
+    cdef Desk* desk = desk_of(h, worker)
+    (<Taped*>desk.tape).earlier = h.last[vertex]
+    h.last[vertex] = <Taped*>desk.tape
+    h.lengths[vertex] += 1
+    desk.tape += taped_size(h)
+    desk.tape_room -= 1
+
+
+cdef inline int64_t taped_size(History* h) noexcept nogil:
+    return sizeof(Taped) - sizeof(Memo) + (h.at.size + 7) // 8 * 8
 
 
 cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
@@ -77,19 +93,27 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
     cdef Context c
     cdef Vertex v
     cdef Tally tally
-    cdef Totals totals
-    cdef Log* log
+    cdef Totals totals, contributed
+    cdef Log* log = NULL
+    cdef Taped* taped
     cdef Memo* record
     cdef const Memo* before
     cdef int64_t position, index, senders
     enter(&c, run, worker)
+    if run.pulling and not listed and not BOTH_WAYS:  # rows may have gaps, but what lies in one is only prefetched
+        c.readable = row_end(&run.sides[0].backward, end - 1)
     memset(&tally, 0, sizeof(Tally))
     memset(&totals, 0, sizeof(Totals))
     for position in range(begin, end):
         index = listed[position] if listed else position
-        if listed and position + 2 * FORESIGHT < end:
-            ip_prefetch(h.logs + listed[position + 2 * FORESIGHT])
-            ip_prefetch(h.logs[listed[position + FORESIGHT]])
+        if h.last and listed and position + 2 * FORESIGHT < end:
+            ip_prefetch(h.last + listed[position + 2 * FORESIGHT])
+            ip_prefetch(h.lengths + listed[position + 2 * FORESIGHT])
+            ip_prefetch(h.last[listed[position + FORESIGHT]])
+        elif not h.last and not listed and position + 4 < end:
+            ip_prefetch(h.logs[index + 4])
+            fetch_bytes(record_at(h, h.logs[index + 4], c.run.superstep - 1), h.at.size)
+            fetch_bytes(record_at(h, h.logs[index + 4], c.run.superstep), h.at.size)
         if not c.run.pulling and c.run.halted[index] and not (c.run.has_mail and c.run.mail[index]):
             continue
         visit(&c, &v, index)
@@ -104,13 +128,19 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
         if not v.has_message and c.run.halted[index]:
             continue
 
-        log = h.logs[index]
-        if not log or log.count == log.room:
-            log = widen_log(h, index)
-            if not log:
+        before = <const Memo*>h.zeros
+        if h.last:
+            taped = blank_tape(h, worker)
+            if not taped:
                 break
-        record = record_at(h, log, log.count)
-        before = record_at(h, log, log.count - 1) if log.count else <const Memo*>h.zeros
+            record = &taped.record
+            if h.last[index]:
+                before = &h.last[index].record
+        else:
+            log = h.logs[index]
+            record = record_at(h, log, log.count)
+            if log.count:
+                before = record_at(h, log, log.count - 1)
         record.stamp, record.senders = c.run.superstep << FLAG_BITS | v.has_message, senders
         if WEARS:
             (<float*>member(record, h.at.wear))[0] = 0
@@ -118,7 +148,11 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
             store_message(&c, member(record, h.at.message), 0, v.message)
         hold_in(&c, h, &v, record, before)
         perform(&c, h, &v, before)
-        log.count += write_down(&c, h, &v, record, before) != 0
+        if write_down(&c, h, &v, record, before):
+            if h.last:
+                keep_taped(h, worker, index)
+            else:
+                log.count += 1
 
         store_value(&c, c.run.values, index, v.value)
         c.run.halted[index] = v.halted
@@ -131,7 +165,9 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
             tally.arcs += fan_out(&c, index)
         if WRITES_LETTERS and letters_of(h, record):
             post_letters(&c, h, index, letters_of(h, record))
-        if HAS_TOTALS:
-            merge_totals(&totals, &c.contributed)
+            tally.amount += letters_of(h, record).count
+        if HAS_TOTALS and h.at.totals:
+            contributed = c.contributed
+            merge_totals(&totals, &contributed)
     worker.tally[0] = tally
     (<Totals*>worker.totals)[0] = totals

@@ -86,7 +86,7 @@ cdef inline void regather(Context* c, History* h, int64_t receiver, Memo* record
             reduce_into(c, total, listing, count)
     elif MAY_BROADCAST:
         count = gather_broadcasts(c, h, receiver, total)
-    if WRITES_LETTERS:
+    if WRITES_LETTERS and h.at.letters:
         count = gather_letters(c, h, receiver, total, count)
     record.stamp = record.stamp & ~HAS_MESSAGE | (count > 0)
     record.senders = count if SUBTRACTS else 0

@@ -99,7 +99,7 @@ cdef inline void replay(Context* c, History* h, Vertex* v, Edit* edit) noexcept 
         edit.marks |= DRIFTS
     if MAY_BROADCAST:
         compare_broadcasts(c, h, edit)
-    if WRITES_LETTERS:
+    if WRITES_LETTERS and h.at.letters:
         compare_letters(c, h, edit)
     if watched or edit.marks & DRIFTS:
         schedule(h, c.worker, v.index, step + 1, not record.stamp & HALTED)
@@ -111,17 +111,17 @@ cdef void replay_chunk(const Run* run, Worker* worker, const int64_t* listed, in
     cdef Edit** edits = <Edit**>listed
     cdef Context c
     cdef Vertex v
-    cdef int64_t position, line
+    cdef int64_t position
     enter(&c, run, worker)
     for position in range(begin, end):
         if ip_halting(run.halt):
             return
         if position + FORESIGHT < end:
-            ip_prefetch(edits[position + FORESIGHT])
+            fetch_bytes(edits[position + FORESIGHT], sizeof(Edit) + h.at.size)
             ip_prefetch(h.logs + edits[position + FORESIGHT // 2].vertex)
             ip_prefetch(h.logs[edits[position + 2].vertex])
-            for line in range(min((2 * h.at.size + 63) // 64, 16)):  # the logged record, and the one before it
-                ip_prefetch(<char*>edits[position + 2].old - h.at.size + 64 * line)
+            fetch_bytes(edits[position + 2].old, h.at.size)
+            fetch_bytes(member(edits[position + 2].old, h.at.state - h.at.size), h.at.state_size)
         visit(&c, &v, edits[position].vertex)
         replay(&c, h, &v, edits[position])
 
@@ -141,6 +141,5 @@ cdef void totals_chunk(const Run* run, Worker* worker, const int64_t* listed, in
         old, new = edits[position].old, outcome_of(edits[position])
         taken = member(old, h.at.totals) if old else h.zeros
         given = member(new, h.at.totals) if new else h.zeros
-        if memcmp(taken, given, sizeof(Totals)):
-            strain = exchange_totals(<Totals*>(wear + 1), <const Totals*>taken, <const Totals*>given)
-            wear[0] = (wear[0] + 1) * strain * strain if strain else wear[0]
+        strain = exchange_totals(<Totals*>(wear + 1), <const Totals*>taken, <const Totals*>given)
+        wear[0] = (wear[0] + 1) * strain * strain if strain else wear[0]

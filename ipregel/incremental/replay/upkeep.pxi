@@ -102,17 +102,24 @@ cdef void forget(History* h, int64_t vertex) noexcept nogil:
     for position in range(log.count if log and h.at.letters else 0):
         free_letters(h, record_at(h, log, position), NULL)
     free_log(h, log)
+    while h.last and h.last[vertex]:  # a recording failed
+        free_letters(h, &h.last[vertex].record, NULL)
+        h.last[vertex] = h.last[vertex].earlier
     if h.correspondents:
         free(h.correspondents[vertex])
 
 
-cdef void trim(History* h, int64_t vertex) noexcept nogil:
-    """Hand back the room that a log did not need."""
+cdef void untape(History* h, int64_t vertex) noexcept nogil:
+    """Fill the vertex's log, whose place is set, from the tape."""
     cdef Log* log = h.logs[vertex]
-    if log and log.count < log.room and not in_slab(h, log):
-        log = <Log*>realloc(log, log_size(h, log.count))
-        if log:
-            log.room, h.logs[vertex] = log.count, log
+    cdef const Taped* taped = h.last[vertex]
+    cdef int64_t position = h.lengths[vertex]
+    if log:
+        log.count = log.room = position
+    while taped:
+        position -= 1
+        memcpy(record_at(h, log, position), &taped.record, h.at.size)
+        taped = taped.earlier
 
 
 cdef bint writes_to(History* h, int64_t sender, int64_t receiver) noexcept nogil:

@@ -1,0 +1,77 @@
+"""What a program does that its history has to provide for."""
+
+import ast
+from typing import NamedTuple
+
+from ipregel.compiler import ir
+from ipregel.compiler.lowering import INDEX_FORMS
+from ipregel.compiler.source import read_source
+from ipregel.compiler.usage import _Search
+from ipregel.engine.plan import Plan
+from ipregel.errors import Error
+from ipregel.model.outline import has_method
+from ipregel.model.programs import fields_of
+
+SENDS = {"vertex.send", "edge.send"}
+
+
+class Habits(NamedTuple):
+    # The code that is built depends on these, so they hold whatever the parameters are.
+    operations: set[str]
+    sends_by_id: bool
+    loops: set[str]  # the sides whose edges it loops over
+
+    # These hold for the parameters that the program has, or that `stop` may give it.
+    reached: set[str]  # the operations on a vertex, an edge or a total
+    totals_read: set[int]
+
+    @property
+    def writes_letters(self) -> bool:
+        return not self.reached.isdisjoint(SENDS)
+
+
+def habits_of(plan: Plan) -> Habits:
+    body = [statement for method in plan.typed.methods.values() for statement in method.body]
+    nodes = list(ir.walk(body))
+    receivers = [node.operands[1] for node in nodes if isinstance(node, ir.Op) and node.name == "vertex.send"]
+    by_id = not all(isinstance(id_, ir.Op) and id_.name in INDEX_FORMS for id_ in receivers)
+    loops: set[str] = {node.side for node in nodes if isinstance(node, ir.ForEdges)}
+    search = _Reach(_lasting_parameters(plan))
+    for name, method in plan.typed.methods.items():
+        if name != "output":  # it leaves no trace in the history
+            search.block(method.body, ())
+    return Habits(ir.operations(body), by_id, loops, set(search.found) | search.others, search.totals_read)
+
+
+def _lasting_parameters(plan: Plan) -> dict[str, object]:
+    """Those that `stop` cannot set. None are, if it does more with the program than to read and assign its fields."""
+    if not has_method(plan.program, "stop"):
+        return plan.parameters
+    stop = type(plan.program).stop  # type: ignore[attr-defined]
+    try:
+        nodes = list(ast.walk(read_source(stop).tree))
+    except (Error, AttributeError):
+        return {}
+    fields, selves = fields_of(type(plan.program)), {*stop.__code__.co_varnames[:1], "super"}
+    accesses = [node for node in nodes if isinstance(node, ast.Attribute) and node.attr in fields]
+    owners = [access.value for access in accesses]
+    if any(isinstance(node, ast.Name) and node.id in selves and node not in owners for node in nodes):
+        return {}
+    assigned = {access.attr for access in accesses if not isinstance(access.ctx, ast.Load)}
+    return {name: value for name, value in plan.parameters.items() if name not in assigned}
+
+
+class _Reach(_Search):
+    """Also finds what is done with totals."""
+
+    def __init__(self, values: dict[str, object]) -> None:
+        super().__init__(values)
+        self.others: set[str] = set()
+        self.totals_read: set[int] = set()
+
+    def expression(self, node: ir.Expr, loops: tuple[str, ...]) -> None:
+        if isinstance(node, ir.Op) and node.name == "total":
+            self.totals_read.add(self.value(node.operands[0]))
+        elif isinstance(node, ir.Op) and node.name == "contribute":
+            self.others.add(node.name)
+        super().expression(node, loops)

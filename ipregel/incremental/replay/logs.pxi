@@ -1,0 +1,191 @@
+# Owns the history of a run, and readies it for a run from scratch to write.
+
+cdef enum:
+    KEPT_BYTES = 1 << 20  # of each thread's room for edits, between batches; more where the history is large
+    MOST_SUPERSTEPS = (1 << 29) - 1  # that a record's stamp can hold
+
+ctypedef struct Step:  # the superstep's totals follow
+    int64_t active
+    double wear
+
+
+cdef inline void empty(Arena* arena) noexcept nogil:
+    ip_free_arena(arena)
+    memset(arena, 0, sizeof(Arena))
+
+
+@cython.no_gc_clear
+cdef class Logs(Policy):
+    cdef History h
+    cdef dict owned  # the arrays that `h` points to
+    cdef tuple pinned  # the same: the garbage collector may empty a dict before `__dealloc__` runs, but not a tuple
+    cdef int64_t capacity, desk_count
+    cdef size_t kept_bytes, totals_size, step_size
+    cdef string steps  # a row of zeros, and then one for each superstep
+    cdef public bint stopped  # `stop` ended the run
+
+    def __init__(self, harness, layout, leaves, size_t totals_size, bint sends_by_id):
+        Policy.__init__(self, harness)
+        self.h.at, self.totals_size = layout, totals_size
+        self.step_size = sizeof(Step) + (totals_size + 7) // 8 * 8
+        self.steps.resize(self.step_size)
+        spare_size = 3 * self.h.at.message_size + 128 & ~63
+        self.owned = {
+            "leaves": np.array(leaves, np.int64),
+            "zeros": np.zeros(self.h.at.size + totals_size, np.uint8),
+            "spare": np.zeros((self.machine.threads, spare_size), np.uint8),
+            **{name: np.zeros(0, np.uintp) for name in ["logs", "edits"] + ["correspondents"] * sends_by_id},
+            **{name: np.zeros(0, np.uint8) for name in ("locks", "touched")},
+        }
+        self.h.leaves, self.h.zeros = <int64_t*>address(self.owned["leaves"]), <char*>address(self.owned["zeros"])
+        self.h.desks = <Desk*>calloc(self.machine.threads, sizeof(Desk))
+        if not self.h.desks:
+            raise MemoryError()
+        self.desk_count = self.machine.threads
+        for thread in range(self.desk_count):
+            self.h.desks[thread].spare = <char*>address(self.owned["spare"][thread])
+        self.h.delta, self.h.halt, self.h.workers = &self.graph.delta, &self.machine.halt, self.machine.workers
+        self.h.cut = INT64_MAX
+
+    def __dealloc__(self):
+        cdef int64_t k
+        for k in range(self.capacity):
+            forget(&self.h, k)
+        for k in range(self.desk_count):
+            ip_free_arena(&self.h.desks[k].edits)
+            free(self.h.desks[k].crowded.at)
+            free(self.h.desks[k].slips)
+            free(self.h.desks[k].drafts)
+        free(self.h.desks)
+
+    def make_room(self, int64_t capacity):
+        if capacity <= self.capacity:
+            return
+        longer = {"woken": np.empty(capacity, np.int64)}
+        for name in self.owned.keys() & {"logs", "edits", "correspondents", "locks", "touched"}:
+            longer[name] = np.zeros(capacity, self.owned[name].dtype)
+            if name in ("logs", "correspondents"):  # the others are all zero between batches
+                longer[name][: self.capacity] = self.owned[name]
+        self.point_at(longer)
+        self.capacity = capacity
+
+    cdef own(self, dict arrays):
+        """None lets an array go."""
+        self.owned = {name: array for name, array in (self.owned | arrays).items() if array is not None}
+        self.pinned = tuple(self.owned.values())
+
+    cdef point_at(self, dict arrays):
+        """Finding an address runs no Python code, so no Ctrl-C can leave the pointers half changed."""
+        self.own(arrays)
+        self.h.logs, self.h.edits = <Log**>address(arrays["logs"]), <Edit**>address(arrays["edits"])
+        self.h.locks, self.h.touched = <uint8_t*>address(arrays["locks"]), <uint8_t*>address(arrays["touched"])
+        self.h.correspondents = <Correspondents**>address(arrays.get("correspondents"))
+        self.machine.run.woken = <int64_t*>address(arrays["woken"])
+
+    cpdef int check(self) except -1:
+        if self.h.exhausted:
+            self.h.exhausted = False
+            raise MemoryError()
+        return Policy.check(self)
+
+    cdef Step* step_at(self, int64_t step) except NULL:
+        if <size_t>(step + 2) * self.step_size > self.steps.size():
+            if step >= MOST_SUPERSTEPS:
+                raise MemoryError()
+            self.steps.resize((step + 2) * self.step_size)
+        return <Step*>(&self.steps[0] + (step + 1) * self.step_size)
+
+    def active_in(self, int64_t step):
+        return self.step_at(step).active
+
+    def totals_of(self, int64_t step):
+        return (<char*>(self.step_at(step) + 1))[: self.totals_size]
+
+    @property
+    def supersteps_logged(self):
+        cdef int64_t count = self.steps.size() // self.step_size - 1
+        while count and not self.step_at(count - 1).active:
+            count -= 1
+        return count
+
+    @property
+    def nbytes(self):
+        """What the history takes, without the allocator's own overhead."""
+        cdef int64_t vertex, size = self.steps.size()
+        for vertex in range(self.capacity):
+            size += bytes_held(&self.h, vertex)
+        return size + sum([array.nbytes for name, array in self.owned.items() if name != "woken"])
+
+    @property
+    def cut(self):
+        return self.h.cut
+
+    def end_of_rows(self):
+        cdef const Run* run = &self.machine.run
+        cdef int64_t vertex, end = 0
+        for vertex in range(self.graph.slots):
+            end = max(end, row_end(&run.outgoing, vertex), row_end(&run.incoming, vertex))
+        return end
+
+    def resume(self):
+        """Point the machine at the history again, after other work."""
+        self.machine.run.labels = &self.h
+
+    def begin_recording(self, counts, int64_t records):
+        """`records` is the most that any log can come to hold, or 0 if that is not known."""
+        cdef int64_t vertex, size = log_size(&self.h, records)
+        self.resume()
+        self.h.counts[0], self.h.counts[1] = <uint32_t*>address(counts[0]), <uint32_t*>address(counts[1])
+        if not records:
+            self.own({"last": np.zeros(self.capacity, np.uintp), "lengths": np.zeros(self.capacity, np.uint32)})
+            self.h.lengths = <uint32_t*>address(self.owned["lengths"])
+            self.h.last = <const Taped**>address(self.owned["last"])
+            return
+        self.make_slab(self.graph.slots * size)
+        for vertex in prange(self.graph.slots, nogil=True, num_threads=self.team()):
+            self.h.logs[vertex] = <Log*>(self.h.slab + vertex * size)
+            self.h.logs[vertex].count, self.h.logs[vertex].room = 0, records
+
+    cdef int team(self) noexcept nogil:
+        return self.machine.threads if self.graph.slots >= SHARED_WORK else 1
+
+    cdef make_slab(self, int64_t size):
+        self.own({"slab": np.empty(size, np.uint8)})
+        self.h.slab, self.h.slab_size = <char*>address(self.owned["slab"]), size
+
+    def record_step(self, int64_t step, int64_t active):
+        cdef int k
+        self.step_at(step).active = active
+        memcpy(self.step_at(step) + 1, self.machine.run.totals, self.totals_size)
+        self.vertices_touched += active
+        for k in range(self.machine.chunk_count):
+            self.edges_touched += self.machine.tallies[k].arcs + <int64_t>self.machine.tallies[k].amount
+
+    def end_recording(self):
+        if self.h.last:
+            self.sort_out_tape()
+        self.kept_bytes = max(<size_t>KEPT_BYTES, self.h.slab_size // (32 * self.desk_count))
+        self.h.cut = self.supersteps_logged if self.stopped else INT64_MAX
+        self.machine.run.woken = <int64_t*>address(self.owned["woken"])
+        self.machine.run.pulling = self.machine.run.has_mail = False
+
+    cdef sort_out_tape(self):
+        cdef History* h = &self.h
+        cdef int64_t vertex, size = 0
+        cdef int thread
+        for vertex in range(self.graph.slots):
+            size += log_size(h, h.lengths[vertex]) if h.lengths[vertex] else 0
+        self.make_slab(size)
+        size = 0
+        for vertex in range(self.graph.slots):
+            if h.lengths[vertex]:
+                h.logs[vertex] = <Log*>(h.slab + size)
+                size += log_size(h, h.lengths[vertex])
+        for vertex in prange(self.graph.slots, nogil=True, num_threads=self.team(), schedule="dynamic", chunksize=4096):
+            if vertex + FORESIGHT < self.graph.slots:
+                ip_prefetch(h.last[vertex + FORESIGHT])
+            untape(h, vertex)
+        h.last = NULL
+        self.own({"last": None, "lengths": None})
+        for thread in range(self.desk_count):
+            empty(&h.desks[thread].edits)
