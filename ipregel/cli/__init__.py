@@ -6,13 +6,17 @@ from typing import NoReturn
 
 from ipregel.cli.reporting import reporting
 from ipregel.errors import UsageError
+from ipregel.model.programs import parameters_of
 
 COMMANDS = {
     "run": "run an app, or a program of your own, on a graph",
+    "stream": "keep a result current as edges come and go, with one for each transaction",
+    "feed": "write operations into a pipe, for `stream`",
     "explain": "say what is proved of a program, and how it would run",
     "info": "describe a graph",
     "convert": "write a graph in another format",
     "generate": "write a random graph",
+    "partition": "cut a graph into fragments, for runs from disk",
 }
 
 
@@ -34,12 +38,21 @@ def main() -> NoReturn:
 
 
 def run_script(program: type) -> None:
-    """Make a file a command: `./mine.py GRAPH OUT [THREADS] [options]`, with an option for each parameter."""
+    """Make a file a command: `./mine.py GRAPH OUT [THREADS] [options]`, with an option for each parameter.
+
+    With `--updates` or `-streamPath`, it follows a stream, as `ipregel stream` does.
+    """
     from ipregel.cli import loading, run
 
     loading.claim(program)
     with reporting():
-        run.run_program(loading.checked_class(program), sys.argv[1:], sys.argv[0])
+        cls, flags = loading.checked_class(program), {argument.partition("=")[0] for argument in sys.argv[1:]}
+        if "-streamPath" in flags or ("--updates" in flags and "updates" not in parameters_of(cls)):
+            from ipregel.cli.stream import stream_program
+
+            stream_program(cls, sys.argv[1:], sys.argv[0])
+        else:
+            run.run_program(cls, sys.argv[1:], sys.argv[0])
 
 
 def _usage() -> str:

@@ -1,0 +1,148 @@
+"""`ipregel stream`: a program's result for each transaction of a stream."""
+
+import argparse
+import contextlib
+import functools
+import logging
+import signal
+import time
+from typing import Any
+
+from ipregel.cli.loading import load_program
+from ipregel.cli.parameters import Parser, add_parameters, make_program
+from ipregel.cli.reading import add_reading_options, read_from_options
+from ipregel.cli.run import serialised, split_app, summary_of
+from ipregel.defines import parse_defines
+from ipregel.engine.binding import check_fields
+from ipregel.errors import UsageError
+from ipregel.formats.settings import Settings
+from ipregel.incremental.choice import POLICIES
+from ipregel.incremental.live import Incremental
+from ipregel.model.outline import has_method
+from ipregel.model.programs import Program, parameters_of
+from ipregel.stream.checkpoint import Checkpoint
+from ipregel.stream.ingestor import Ingestor
+from ipregel.stream.inlet import Inlet
+from ipregel.stream.outputs import ChangeLines, ResultFiles
+from ipregel.stream.tracker import Rules, Tracker
+from ipregel.threads import resolve_threads
+
+ARGUMENTS = "GRAPH --updates PATH [--out PREFIX] [--changes] [options]"
+ALIASES = {"source": "-source", "seeds": "-seedsFile", "partitions": "-partitionsFile", "rounds": "-maxIters"}
+MOST = 2**40
+
+log = logging.getLogger("ipregel")
+
+
+def main(arguments: list[str]) -> None:
+    app, rest = split_app(arguments, f"ipregel stream APP {ARGUMENTS}")
+    stream_program(load_program(app), rest, f"ipregel stream {app}")
+
+
+def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> None:
+    options = _options(cls, arguments, name)
+    # Whatever can be wrong with the call is found before the graph is read.
+    threads = resolve_threads(options.threads)
+    parse_defines(options.defines)
+    check_fields(make_program(cls, options, None), None)
+    settings = Settings(
+        weight=options.weight if options.weight is False or not str(options.weight).isdigit() else None,
+        decimal=options.decimal,
+        encoding=options.encoding,
+    )
+    inputs = [options.graph, options.updates, *filter(None, [options.vertices])]
+    files = None if options.out is None else ResultFiles(options.out, inputs, threads)
+    lines = ChangeLines() if options.changes else None
+    if not files and not lines:
+        log.warning("without --out or --changes, no result is written")
+    with contextlib.ExitStack() as stack:
+        checkpoint = None
+        if options.checkpoint is not None:
+            checkpoint = stack.enter_context(Checkpoint(options.checkpoint, cls.edge_type))
+        inlet = stack.enter_context(Inlet(options.updates, settings.encoding))
+
+        started = time.perf_counter()
+        graph = read_from_options(options.graph, options, threads, cls.edge_type)
+        program = make_program(cls, options, graph)
+        ingestor = Ingestor(inlet, settings, graph._topology.ids, cls.edge_type, options.skip_bad_lines)
+        if checkpoint:
+            checkpoint.belongs_to(graph, options.simple)
+        if checkpoint and checkpoint.exists:
+            del graph
+            live, resumed = checkpoint.load(program, threads)
+            log.info("going on after transaction %s of %s", f"{resumed.transaction:,}", options.checkpoint)
+        else:
+            live, resumed = Incremental(program, graph, threads=threads, policy=options.policy), None
+            del graph
+        log.info("%s, ready in %.2f s", repr(live).strip("<>").partition(" ")[2], time.perf_counter() - started)
+        if files and has_method(program, "serialise"):
+            files.serialise = functools.partial(serialised, live._lineage.bound)
+
+        rules = Rules(*(getattr(options, rule) for rule in Rules._fields))
+        tracker = Tracker(live, ingestor, rules, files, lines, checkpoint)
+        try:
+            tracker.run(resumed)
+        finally:
+            for line in tracker.summary.lines(ingestor.bad_lines):
+                log.info("%s", line)
+    if tracker.signal:
+        log.info(
+            "stopped by %s after transaction %s",
+            signal.Signals(tracker.signal).name,
+            f"{tracker.progress.transaction:,}",
+        )
+        if inlet.regular and not checkpoint:  # the file is unfinished, and no later run can finish it
+            raise SystemExit(128 + tracker.signal)
+
+
+def _options(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> argparse.Namespace:
+    parser = _parser(cls, name)
+    options = parser.parse_intermixed_args(arguments)
+    if options.quiet:
+        log.setLevel(logging.WARNING)
+    if (options.updates is None) == (options.stream_path is None):
+        parser.error("one of --updates and -streamPath is needed")
+    if options.stream_path is not None:
+        options.updates = options.stream_path
+        options.transactions = 1 if options.transactions is None else options.transactions
+    for key, least in (("edges", 1), ("batch_size", 1), ("transactions", 0)):
+        if (value := getattr(options, key)) is not None:
+            if value < least:
+                raise UsageError(f"--{key.replace('_', '-')} must be {least} or more, not {value}")
+            setattr(options, key, min(value, MOST))
+    if options.updates == "-" and "-" in (options.graph, options.vertices):
+        raise UsageError("the graph and the updates cannot both come from standard input")
+    for parameter, flag in ALIASES.items():
+        if getattr(options, f"unused_{parameter}", None) is not None:
+            log.warning("%s is ignored: %s has no parameter `%s`", flag, cls.__name__, parameter)
+    return options
+
+
+def _parser(cls: type, name: str) -> argparse.ArgumentParser:
+    parser = Parser(prog=name, usage=f"%(prog)s {ARGUMENTS}", description=summary_of(cls))
+    parser.add_argument("graph", metavar="GRAPH", help="the initial graph")
+    add = parser.add_argument_group("the stream").add_argument
+
+    def number(*flags: str, default: int | None, help: str) -> None:
+        add(*flags, type=int, metavar="N", default=default, help=help + " (default: %(default)s)" * bool(default))
+
+    add("--updates", metavar="PATH", help="a file, a FIFO, or - for standard input")
+    add("-streamPath", dest="stream_path", metavar="PATH", help="the same, but --transactions defaults to 1")
+    add("--out", "-outputFile", metavar="PREFIX", help="write PREFIX0 for the graph, then a file for each transaction")
+    add("--changes", action="store_true", help="print a line of JSON for each transaction, with what changed")
+    number("--edges", "-nEdges", default=1000, help="the most operations in a transaction")
+    number("--transactions", "-numberOfUpdateBatches", default=None, help="stop after the one of this number")
+    number("--batch-size", "-batchSize", default=256, help="the most transactions processed together")
+    number("--threads", "-nWorkers", default=None, help="default: every CPU that the process may use")
+    add("--fixed-size", "-fixedBatchSize", action="store_true", help="wait for a full transaction")
+    add("--valid-only", "-enforceEdgeValidity", action="store_true", help="do not count invalid operations")
+    add("--debug", "-debug", action="store_true", help="print each invalid operation")
+    add("--skip-bad-lines", action="store_true", help="report a line that cannot be parsed, and go on")
+    add("--checkpoint", metavar="DIR", help="save the state there, and go on from it")
+    add("--policy", choices=("auto", *POLICIES), default="auto", help="the memoization policy")
+    add("--quiet", "-q", action="store_true", help="print no progress and no summary")
+    for parameter in ALIASES.keys() - parameters_of(cls).keys():  # scripts pass the same flags to every app
+        add(ALIASES[parameter], dest=f"unused_{parameter}", help=argparse.SUPPRESS)
+    add_reading_options(parser)
+    add_parameters(parser, cls, ALIASES)
+    return parser

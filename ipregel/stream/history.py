@@ -1,0 +1,80 @@
+"""A list of edges with times, as the operations that would have built it."""
+
+import io
+from collections.abc import Iterator
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.formats.headers import find_head
+from ipregel.formats.printing import EDGE_LIST, write_columns
+from ipregel.formats.reading import open_listing
+from ipregel.formats.sample import choose_delimiter, commonest, records_of, take_sample
+from ipregel.formats.settings import Settings
+from ipregel.formats.source import open_source
+from ipregel.formats.text_ids import interned, rank_names
+from ipregel.graph.columns import WEIGHTS, is_time
+
+AT_ONCE = 1 << 15
+
+
+def timed_operations(path: str, time_column: str | None, window: float | None) -> Iterator[tuple[bytes, np.ndarray]]:
+    """Lines in order of time, with each one's time after the first. An edge is deleted when it is `window` old."""
+    time_column, weight_column = _columns(path, time_column)
+    sources, targets, times = _read(path, time_column)
+    weights = [] if weight_column is None else [_read(path, weight_column)[2]]
+    if not np.isfinite(times).all():
+        raise Error(f"{path}: a time is infinite")
+    expiring = np.flatnonzero(times + window <= times.max()) if window else np.empty(0, np.int64)
+    edges = np.concatenate([expiring, np.arange(len(times))])
+    deleting = np.arange(len(edges)) < len(expiring)
+    ends = np.maximum(times[expiring] + (window or 0), np.nextafter(times[expiring], np.inf))
+    moments = np.concatenate([ends, times])
+    order = np.argsort(moments, kind="stable")
+    for start in range(0, len(order), AT_ONCE):
+        part, text = order[start : start + AT_ONCE], io.BytesIO()
+        columns = [column[edges[part]] for column in (sources, targets, *weights)]
+        write_columns(text, [np.where(deleting[part], "d", "a"), *columns], EDGE_LIST, 1)
+        yield text.getvalue(), moments[part] - times.min()
+
+
+def _columns(path: str, time_column: str | None) -> tuple[str, str | None]:
+    """The time's and the weight's. Without a header the time comes last, as in SNAP's and KONECT's files."""
+    with open_source(path) as source:
+        sample = take_sample(source, Settings())
+        if not sample.lines:
+            raise source.error(None, "the file has no edges")
+        delimiter = sample.delimiter or choose_delimiter(sample.lines)
+        head = find_head(source, records_of(sample.lines, delimiter), delimiter, Settings())
+    if head.header:
+        labels = head.header.labels()
+        weight = next((label for label in labels if label.casefold() in WEIGHTS), None)
+        time_column = time_column or next(filter(is_time, labels), None)
+    else:
+        width = commonest(len(record.fields) for record in head.body)
+        weight, time_column = "3" if width > 3 else None, time_column or (str(width) if width > 2 else None)
+    if time_column is None:
+        raise source.error(
+            sample.lines[0].number, "expected operations such as `a 1 2`, or edges with a time; --time names its column"
+        )
+    return time_column, None if weight == time_column else weight
+
+
+def _read(path: str, column: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    with open_listing(path, Settings(format="edgelist", weight=column)) as listing:
+        blocks = list(listing.blocks)
+    if not blocks:
+        raise listing.source.error(None, "the file has no edges")
+    numbers = np.concatenate([rows.numbers for rows in blocks if rows.numbers is not None])
+    if not len(listing.names):
+        return (
+            np.concatenate([rows.first for rows in blocks]),
+            np.concatenate([rows.second for rows in blocks]),
+            numbers,
+        )
+    sources = np.concatenate([interned(listing.names, rows.first, rows.textual) for rows in blocks])
+    targets = np.concatenate([interned(listing.names, rows.second, rows.textual) for rows in blocks])
+    ids, rank = rank_names(listing.names, listing.source, listing.ids, listing.first_text)
+    if ids.dtype.kind == "T" and (np.strings.find(ids, "\n") >= 0).any():
+        raise listing.source.error(None, "an id holds a line break, which no operation can")
+    return ids[rank[sources]], ids[rank[targets]], numbers

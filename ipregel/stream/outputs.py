@@ -1,0 +1,124 @@
+"""Where results go: a file for each transaction, or a line of JSON with what it changed."""
+
+import contextlib
+import json
+import logging
+import os
+import re
+import select
+import sys
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ipregel.engine.result import Result
+from ipregel.errors import Error, UsageError
+from ipregel.formats.results import check_destination, write_result
+from ipregel.incremental.changes import Group
+from ipregel.stream._changes import Items, print_changes
+
+log = logging.getLogger("ipregel")
+
+
+class ResultFiles:
+    """PREFIX0, PREFIX1 and so on. `serialise` gives a program's own lines."""
+
+    serialise: Callable[[Result], Iterable[str]] | None = None
+
+    def __init__(self, prefix: str, inputs: Iterable[str], threads: int) -> None:
+        self.prefix, self.threads = prefix, threads
+        if prefix == "-":
+            raise UsageError("--out is the start of the files' names; --changes writes to standard output")
+        check_destination(f"{prefix}0")
+        self._stem = os.path.join(os.path.realpath(os.path.dirname(prefix)), os.path.basename(prefix))
+        for path in inputs:
+            if re.fullmatch(re.escape(self._stem) + "(0|[1-9][0-9]*)", os.path.realpath(path)):
+                raise UsageError(f"with --out {prefix}, a result would take the place of the input {path}")
+
+    def begin(self, resumed: bool) -> None:
+        folder, name = os.path.split(self._stem)
+        if resumed:
+            with contextlib.suppress(OSError):  # what a killed run was writing
+                for torn in filter(
+                    re.compile(rf"\.{re.escape(name)}\d+\.[0-9a-f]{{12}}\.part$").match, os.listdir(folder)
+                ):
+                    os.unlink(os.path.join(folder, torn))
+        elif os.path.exists(f"{self.prefix}1"):
+            log.warning("%s1 and any later files are from an earlier run, until this one replaces them", self.prefix)
+
+    def write(self, transaction: int, result: Result) -> None:
+        lines = self.serialise(result) if self.serialise else None
+        write_result(f"{self.prefix}{transaction}", result.ids, result.values, serialise=lines, threads=self.threads)
+
+
+class ChangeLines:
+    """Writes to standard output without a buffer, so that each line is out when the call returns."""
+
+    def __init__(self) -> None:
+        if sys.stdout is None:
+            raise Error("cannot write to standard output: it is closed")
+        self._file = sys.stdout.fileno()
+        self._unfinished = 0  # bytes of a line that has begun
+
+    def everything(self, result: Result) -> None:
+        offsets, ids = np.array([0, len(result)]), result.ids
+        self._print(0, ids, result.values, offsets, ids[:0], np.zeros(2, np.int64))
+
+    def changes(self, first: int, count: int, group: Group) -> None:
+        self._print(first, group.ids, group.values, group.offsets[: count + 1], group.removed, group.removed_offsets)
+
+    def _print(
+        self, first: int, ids: np.ndarray, values: np.ndarray, ends: np.ndarray, gone: np.ndarray, gone_ends: np.ndarray
+    ) -> None:
+        sys.stdout.flush()  # whatever the program printed
+        print_changes(first, _items(ids), _items(values), ends, _items(gone), gone_ends, self._write)
+
+    def _write(self, data: bytes) -> None:
+        done = 0
+        try:
+            while done < len(data):
+                try:
+                    done += os.write(self._file, memoryview(data)[done:])
+                except BlockingIOError:
+                    select.select([], [self._file], [])
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            with contextlib.suppress(OSError):  # on a full disk, leave whole lines for a later run to follow
+                whole = os.lseek(self._file, 0, os.SEEK_CUR) - self._torn(data, done)
+                if done or self._unfinished:
+                    os.ftruncate(self._file, whole)
+            raise Error(f"cannot write to standard output: {(error.strerror or str(error)).lower()}") from None
+        self._unfinished = self._torn(data, done)
+
+    def _torn(self, data: bytes, done: int) -> int:
+        end = data.rfind(b"\n", 0, done) + 1
+        return done - end if end else self._unfinished + done
+
+
+def _items(array: np.ndarray) -> Items:
+    joints, columns = [""], list[np.ndarray | list[str]]()
+    for part in _parts(array):
+        if isinstance(part, str):
+            joints[-1] += part
+        else:
+            columns.append(part if part.dtype.kind in "biuf" else list(map(json.dumps, part.tolist())))
+            joints.append("")
+    return Items(joints, columns, len(array))
+
+
+def _parts(array: np.ndarray) -> Iterator[str | np.ndarray]:
+    """The punctuation and the columns of an entry: a vector is a list, and a record an object."""
+    if array.ndim > 1:
+        yield "["
+        for k in range(array.shape[1]):
+            yield ", " * (k > 0)
+            yield from _parts(array[:, k])
+        yield "]"
+    elif array.dtype.names:
+        for k, name in enumerate(array.dtype.names):
+            yield f"{', ' if k else '{'}{json.dumps(name)}: "
+            yield from _parts(array[name])
+        yield "}"
+    else:
+        yield array

@@ -1,0 +1,263 @@
+"""The loop of a stream: cut operations into transactions, apply a group of them, log it, publish it, save."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipregel.engine.run import OutOfMemory
+from ipregel.errors import Error
+from ipregel.incremental.changes import Group
+from ipregel.incremental.live import Incremental
+from ipregel.stream.checkpoint import Checkpoint, Progress
+from ipregel.stream.ingestor import NOTHING, Chunk, Ingestor, Place
+from ipregel.stream.outputs import ChangeLines, ResultFiles
+from ipregel.stream.summary import Summary
+
+GROUP_SECONDS = 0.02  # results wait for their group, and so does a signal
+GROUP_OPERATIONS = 1 << 16
+
+log = logging.getLogger("ipregel")
+
+
+class Rules(NamedTuple):
+    edges: int
+    transactions: int | None
+    batch_size: int
+    fixed_size: bool
+    valid_only: bool
+    simple: bool
+    debug: bool
+
+
+class Tracker:
+    """A failure to log or publish passes straight through, unsaved: the state would be ahead of the outputs."""
+
+    def __init__(
+        self,
+        live: Incremental,
+        ingestor: Ingestor,
+        rules: Rules,
+        files: ResultFiles | None,
+        lines: ChangeLines | None,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self.live, self.ingestor, self.rules = live, ingestor, rules
+        self.files, self.lines, self.checkpoint = files, lines, checkpoint
+        self.progress, self.summary = Progress(), Summary()
+        self.signal = 0  # that asked to stop
+        self._pending = NOTHING
+        self._from_file = False  # where the pending operations came from
+        self._logged_until = 0  # the position up to which they came from an earlier run
+        self._failure: BaseException | None = None
+        self._group_size = 1
+
+    def run(self, resumed: Progress | None) -> None:
+        with self._stopped_by_signals():
+            if self.files:
+                self.files.begin(resumed is not None)
+            if resumed is None:
+                self._publish_initial()
+            else:
+                self.progress = resumed
+                self._catch_up()
+            if self._going():
+                self._follow()
+            self._save()
+        if self._failure:
+            raise self._failure
+
+    @contextlib.contextmanager
+    def _stopped_by_signals(self) -> Iterator[None]:
+        def stop(number: int, _: Any) -> None:
+            if self.signal:
+                raise KeyboardInterrupt
+            self.signal = number
+
+        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        earlier = {number: signal.signal(number, stop) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
+
+    def _remaining(self) -> int:
+        return sys.maxsize if self.rules.transactions is None else self.rules.transactions - self.progress.transaction
+
+    def _going(self) -> bool:
+        return not self.signal and self._failure is None and self._remaining() > 0
+
+    def _save(self) -> None:
+        if self.checkpoint:
+            self.checkpoint.save(self.live, self.progress)
+
+    def _publish_initial(self) -> None:
+        if self.files:
+            self.files.write(0, self.live.result)
+        if self.lines:
+            self.lines.everything(self.live.result)
+        self.live._result = None  # a copy of every value, which --changes never needs again
+        self._save()
+
+    def _catch_up(self) -> None:
+        """Apply the logged transactions again, cut as they were, since their results may have been seen."""
+        assert self.checkpoint
+        progress = self.progress
+        self._pending, spans = self.checkpoint.journal.recover(progress.transaction, progress.position)
+        self._logged_until = progress.position + self._pending.size
+        while len(spans) and not self.signal and self._failure is None:
+            self._consume(int(spans[0, 0]) - progress.position)  # invalid ones, which made no transaction
+            group = spans[: self._group_size]
+            adjoining = np.append(group[1:, 0] == group[:-1, 1], False).argmin() + 1
+            bounds = np.append(0, group[:adjoining, 1] - progress.position)
+            before = progress.transaction
+            self._step(bounds, int(bounds[-1]), partial=True, again=True)
+            spans = spans[progress.transaction - before :]
+
+    def _follow(self) -> None:
+        ingestor, journal = self.ingestor, self.checkpoint and self.checkpoint.journal
+        if ingestor.inlet.regular:
+            self._drain(None)
+            if not self._going():
+                return
+            self._save()
+            self._take_up_file()
+        with ingestor.running(journal.add_operations if journal and not self._from_file else None):
+            self._drain(ingestor)
+        if self._going():
+            self._failure = ingestor.failure
+
+    def _take_up_file(self) -> None:
+        inlet, place = self.ingestor.inlet, self.progress.place
+        path = "-" if inlet.path == "-" else os.path.realpath(inlet.path)
+        self._from_file, self.progress.place = True, Place(path)
+        if place is None or place.operations == 0:
+            return
+        if (rest := self.ingestor.skip_to(place)) is not None:
+            self._pending, self.progress.place = rest, place._replace(path=path)
+        elif place.path == path != "-":
+            raise Error(
+                f"{inlet.path} no longer starts with the {place.operations:,} operations in the checkpoint; "
+                "give new operations another file name"
+            )
+        else:
+            log.warning("%s is not the file that the checkpoint was following, so all of it is new", inlet.source.name)
+
+    def _drain(self, ingestor: Ingestor | None) -> None:
+        """Until the stream ends. Without an ingestor, the pending operations are all that there is."""
+        rules, needed = self.rules, 0  # `needed` is set while so many operations hold too few valid ones
+        while self._going():
+            count = min(self._group_size, self._remaining(), max(GROUP_OPERATIONS // rules.edges, 1))
+            wanted = max(count * rules.edges, 2 * needed)
+            if ingestor:
+                self._gather(ingestor, wanted, needed)
+            size = self._pending.size
+            ended = ingestor is None or ingestor.ended
+            if self.signal or (ended and size == 0):
+                return
+            # A file always fills its transactions, so one that a bad line cuts short is left for the mended file.
+            fills = rules.fixed_size or self._from_file
+            last = (ended and not (ingestor and ingestor.failure)) or not fills
+            partial = size <= wanted and last and (ingestor is None or ended or ingestor.drained)
+            count = min(count, -(-size // rules.edges) if partial else size // rules.edges)
+            if count and self._step(np.arange(count + 1) * rules.edges, min(size, wanted), partial, again=False):
+                needed = 0
+            elif ended and size <= wanted:
+                return
+            else:
+                needed = min(size, wanted)
+
+    def _gather(self, ingestor: Ingestor, wanted: int, needed: int) -> None:
+        """Take what is there, up to `wanted`, and wait only while not even one transaction can be made."""
+        chunks, size = [self._pending], self._pending.size
+        fills = self.rules.fixed_size or self._from_file
+        while size < wanted and not ingestor.ended and not self.signal:
+            full = size >= self.rules.edges and size > needed and not (needed and self._from_file)
+            enough = full or (size > 0 and not fills and ingestor.drained)
+            if (chunk := ingestor.take(wait=not enough)) is not None:
+                chunks.append(chunk)
+                size += chunk.size
+            elif enough:
+                break
+        self._pending = Chunk.joined(chunks)
+
+    def _step(self, bounds: np.ndarray, available: int, partial: bool, again: bool) -> bool:
+        """Apply and publish one group. Returns whether anything came of it."""
+        rules, progress, pending, started = self.rules, self.progress, self._pending, time.perf_counter()
+        valid_only = rules.valid_only and not again
+        group = self.live._apply_group(
+            pending.updates[:available], bounds, simple=rules.simple, valid_only=valid_only, partial=partial
+        )
+        count, taken = len(group.bounds) - 1, int(group.bounds[-1])
+        if valid_only and count and np.count_nonzero(group.invalid >= group.bounds[-2]) == taken - group.bounds[-2]:
+            count -= 1  # nothing in it counts
+        self._count_invalid(group)
+        if count:
+            if self.checkpoint and not self._from_file and not again:
+                self.checkpoint.journal.add_transactions(
+                    progress.transaction + 1, group.bounds[: count + 1] + progress.position
+                )
+            if self.files:
+                self.files.write(progress.transaction + 1, self.live.result)
+            if self.lines:
+                self.lines.changes(progress.transaction + 1, count, group)
+            now = time.perf_counter()
+            self.summary.add(count, started if self._from_file else pending.times[group.bounds[1] - 1], now)
+            progress.transaction += count
+            # A file is written from the whole result, which exists only for the group's last transaction.
+            most = 1 if self.files else min(rules.batch_size, 2 * self._group_size)
+            self._group_size = max(1, min(most, int(count * GROUP_SECONDS / (now - started))))
+        self.summary.operations += taken
+        self._consume(taken)
+        if group.error:
+            self._fail(
+                group.error,
+                min(int(bounds[len(group.bounds)] - bounds[len(group.bounds) - 1]), available - taken),
+                again,
+            )
+        elif self.checkpoint and self.checkpoint.due:
+            self._save()
+        return taken > 0 or group.error is not None
+
+    def _consume(self, count: int) -> None:
+        pending, place = self._pending, self.progress.place
+        if not self._from_file:
+            self.progress.position += count
+        elif place and count:
+            mark, line = int(pending.marks[count - 1]), int(pending.lines[count - 1])
+            self.progress.place = Place(place.path, place.operations + count, mark, line)
+        self._pending = pending.after(count)
+
+    def _count_invalid(self, group: Group) -> None:
+        self.summary.invalid += len(group.invalid)
+        for position in group.invalid.tolist() if self.rules.debug else ():
+            kind, *parts = self._pending.updates[position]
+            spelt = " ".join("_".join(map(str, part)) if isinstance(part, tuple) else str(part) for part in parts)
+            why = "it is there already" if kind == "a" else "it is not in the graph"
+            self.ingestor.inlet.source.warn(self._pending.lines[position], f"invalid operation `{kind} {spelt}`: {why}")
+
+    def _fail(self, error: BaseException, size: int, again: bool) -> None:
+        """The next transaction, of `size` operations, failed and left no trace."""
+        self._failure = error
+        if not isinstance(error, Error) or size == 0:
+            return
+        first, last = self._pending.lines[[0, size - 1]].tolist()
+        cause = f"transaction {self.progress.transaction + 1}{f', to line {last},' * (last != first)} failed: {error}"
+        self._failure = self.ingestor.inlet.source.error(first, cause)
+        if self.checkpoint and not self._from_file and not again and not isinstance(error, OutOfMemory):
+            # Nobody can mend a line in the log, so it would stop every later run too.
+            if self.ingestor.skip_bad_lines and self.progress.position < self._logged_until:
+                log.warning("%s; it is left out", self._failure)
+                self._failure = None
+                self._consume(size)
+                self._save()
+            else:
+                self._failure = Error(f"{self._failure}; to go on without it, start again with --skip-bad-lines")
