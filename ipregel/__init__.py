@@ -4,9 +4,11 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-from numpy import float32, float64, int8, int16, int32, int64, uint8, uint16, uint32, uint64
+from numpy import float32, float64
 
 from ipregel.errors import Error
+from ipregel.model.fragment import Fragment, FragmentProgram
+from ipregel.model.integers import int8, int16, int32, int64, uint8, uint16, uint32, uint64
 from ipregel.model.pervertex import PerVertex
 from ipregel.model.programs import Edge, Kernel, Vertex, VertexProgram
 from ipregel.model.types import Vector, VertexId
@@ -14,17 +16,21 @@ from ipregel.model.types import Vector, VertexId
 if TYPE_CHECKING:
     from ipregel.cli import run_script as main
     from ipregel.engine.result import Result
-    from ipregel.engine.run import run
     from ipregel.formats.operations import read_updates
     from ipregel.formats.reading import read_graph
     from ipregel.formats.vertex_values import read_vertex_table
+    from ipregel.fragments.partitioning import partition
+    from ipregel.fragments.workspace import open_workspace
     from ipregel.graph import Graph
     from ipregel.graph.updates import Updates
     from ipregel.incremental.live import Incremental
+    from ipregel.running import run
 
 __all__ = [
     "Edge",
     "Error",
+    "Fragment",
+    "FragmentProgram",
     "Graph",
     "Incremental",
     "Kernel",
@@ -42,6 +48,8 @@ __all__ = [
     "int32",
     "int64",
     "main",
+    "open_workspace",
+    "partition",
     "read_graph",
     "read_updates",
     "read_vertex_table",
@@ -59,10 +67,12 @@ _LATE = {
     "Result": "engine.result:Result",
     "Updates": "graph.updates:Updates",
     "main": "cli:run_script",
+    "open_workspace": "fragments.workspace:open_workspace",
+    "partition": "fragments.partitioning:partition",
     "read_graph": "formats.reading:read_graph",
     "read_updates": "formats.operations:read_updates",
     "read_vertex_table": "formats.vertex_values:read_vertex_table",
-    "run": "engine.run:run",
+    "run": "running:run",
 }
 
 
