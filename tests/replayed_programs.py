@@ -20,6 +20,7 @@ class Gossip(ip.VertexProgram[int, int]):
     reads_totals: bool = False
     stop_above: int = -1
     retunes: bool = False
+    shows_ending: bool = False
     salt: int = 0
 
     def compute(self, v):
@@ -52,7 +53,7 @@ class Gossip(ip.VertexProgram[int, int]):
         return a + b
 
     def output(self, v):
-        return v.value + 100 * self.salt
+        return v.value + 100 * self.salt + (1000 * v.total("mass") if self.shows_ending else 0)
 
     def stop(self, superstep, totals):
         if self.retunes and totals["peak"] % 2:

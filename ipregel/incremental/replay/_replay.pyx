@@ -77,6 +77,9 @@ cdef class Replay(Logs):
         self.merge = <Merge><size_t>harness.entries["merge_totals"]
         self.read, self.limit = bytes(self.totals_size), INT64_MAX
 
+    def __dealloc__(self):
+        self.drop_edits()  # those of a batch that started over
+
     def watch_totals(self, bytes read):
         """`read` is a mask of the bytes of the totals that compiled code can read."""
         self.read = read
@@ -333,18 +336,22 @@ cdef class Replay(Logs):
 
     cpdef rollback(self):
         cdef int64_t vertex
-        cdef size_t k
-        for k in range(self.edited.size()):
-            vertex = self.edited[k]
-            if k < self.fresh.size() and self.fresh[k] != self.h.logs[vertex]:
-                free(self.fresh[k])
-            discard(&self.h, vertex)
+        self.drop_edits()
+        for vertex in self.edited:
             show(&self.h, self.machine.run.values, vertex, logged_before(&self.h, vertex, INT64_MAX))
         for saved in self.steps_before:
             memcpy(self.step_at(saved.first), saved.second.data(), self.step_size)
         self.steps.resize((self.supersteps_logged + 1) * self.step_size)
         self.stopped = self.h.cut != INT64_MAX
         self.tidy()
+
+    @cython.final
+    cdef void drop_edits(self) noexcept:
+        cdef size_t k
+        for k in range(self.edited.size()):
+            if k < self.fresh.size() and self.fresh[k] != self.h.logs[self.edited[k]]:
+                free(self.fresh[k])
+            discard(&self.h, self.edited[k])
 
     cdef void tidy(self) noexcept:
         cdef Desk* desk

@@ -22,6 +22,7 @@ cdef class Logs(Policy):
     cdef int64_t capacity, desk_count
     cdef size_t kept_bytes, totals_size, step_size
     cdef string steps  # a row of zeros, and then one for each superstep
+    cdef string ending  # the totals of the last one
     cdef public bint stopped  # `stop` ended the run
 
     def __init__(self, harness, layout, leaves, size_t totals_size, bint sends_by_id):
@@ -119,6 +120,12 @@ cdef class Logs(Policy):
     @property
     def cut(self):
         return self.h.cut
+
+    def stand_after(self, int64_t count):
+        """Let `output` see what it would after a run of so many supersteps. Returns the totals."""
+        self.ending = self.totals_of(count - 1)
+        self.machine.run.superstep, self.machine.run.totals = count, self.ending.data()
+        return self.ending
 
     def end_of_rows(self):
         cdef const Run* run = &self.machine.run

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from ipregel._core import Supersteps
-from ipregel.compiler import algebra
+from ipregel.compiler import algebra, ir
 from ipregel.engine import _cycles
 from ipregel.engine.launch import sides_of
 from ipregel.engine.plan import Plan
@@ -45,6 +45,8 @@ class Replaying(Replay):
         self.values = np.zeros(0, dtype_of(self.outline.value))
         self.may_cycle = bool(plan.choice.variant.order)
         self.most_vertices = FOREVER
+        shown = ir.operations(plan.typed.methods["output"].body) if "output" in plan.typed.methods else set()
+        self.shows_ending = not shown.isdisjoint({"total", "vertex.superstep"})
         self.reads_count = "vertex.vertex_count" in self.habits.reached
         mask = np.zeros(1, harness.module.totals)
         for position in self.habits.totals_read:
@@ -114,12 +116,19 @@ class Replaying(Replay):
     def update(self, budget: int) -> int:
         if self.graph.vertex_count > self.most_vertices:
             return Outcome.START_OVER
+        ending = self._end(self.supersteps_logged)
         # The budget counts steps of a run from scratch, whose dense supersteps cost far less for each than a replay.
         self.begin(min(budget, SMALL_BUDGET) + budget // DENSE_GAIN, self.reads_count)
         if not (self._replay_until_stopped(self.stopping) if self.stopping else self._replay()):
             return Outcome.TOO_COSTLY
         self.finish()
+        if self._end(self.reached if self.stopped else self.supersteps_logged) != ending:
+            self.all_noted = True
         return Outcome.DONE
+
+    def _end(self, count: int) -> tuple[int, bytes] | None:
+        """What `output` can see of the end of the run, which it is now shown."""
+        return (count, self.stand_after(count)) if self.shows_ending else None
 
     def _replay(self) -> bool:
         if not self.may_cycle:
@@ -192,6 +201,7 @@ class Replaying(Replay):
 
     def rollback(self) -> None:
         super().rollback()
+        self._end(self.supersteps_logged)
         if self.stopping:
             self.stopping.rollback()
 

@@ -22,6 +22,7 @@ GOSSIPS = st.builds(
     reads_totals=FLAGS,
     stop_above=st.sampled_from([-1, 4, 5]),
     retunes=FLAGS,
+    shows_ending=FLAGS,
 )
 SMOOTHS = st.builds(Smooth, rounds=st.integers(0, 4), shares=FLAGS, counts=FLAGS, worst_weight=st.sampled_from([4, 9]))
 PAGERANKS = st.builds(
