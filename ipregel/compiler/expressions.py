@@ -4,6 +4,7 @@ import ast
 import contextlib
 import functools
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import FunctionType, ModuleType
@@ -181,6 +182,8 @@ class Expressions:
     def _known(self, value: object) -> ir.Expr | Static:
         if callable(value) or isinstance(value, ModuleType):
             return Static(value)
+        if isinstance(value, frozenset):  # only good for `in`
+            return constant(tuple(sorted(value, key=repr)))
         if isinstance(value, np.dtype):
             return Static(value.type)
         if isinstance(type_of_value(value), Table) or has_vectors(type_of_value(value)):
@@ -302,7 +305,11 @@ class Expressions:
             raise Refusal("unpacking with `**` is outside the compiled subset")
         if _is_numpy(function) or (isinstance(function, str) and callee.receiver and arrays.is_array(callee.receiver)):
             return self._numpy(callee, node, site)
-        listed = self.sequence if function in (min, max, sum, len) and len(node.args) == 1 else self.expression
+        listed = (
+            self.sequence
+            if function in (min, max, sum, len, all, any, math.prod) and len(node.args) == 1
+            else self.expression
+        )
         arguments = [listed(argument) for argument in node.args]
         keywords = {str(keyword.arg): self.expression(keyword.value) for keyword in node.keywords}
         if isinstance(function, str):

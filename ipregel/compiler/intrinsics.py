@@ -33,12 +33,20 @@ MATH_ARITY = {
     **dict.fromkeys([*OF_ONE.split(), "erf", "erfc", "gamma", "lgamma", "fabs", "isnan", "isinf", "isfinite"], 1),
     **dict.fromkeys(["atan2", "pow", "hypot", "fmod", "copysign", "remainder", "nextafter", "ldexp"], 2),
 }
+MATH_IN_LIBRARY = "degrees radians isclose isqrt factorial comb perm prod dist modf frexp ulp"
 IN_LIBRARY: dict[object, Any] = {
     sum: library.total,
     divmod: library.quotient_and_remainder,
-    **{getattr(math, name): getattr(library, name) for name in ("degrees", "radians", "isclose", "gcd", "lcm")},
-    **{getattr(math, name): getattr(library, name) for name in ("isqrt", "factorial", "comb")},
+    pow: library.power,
+    all: library.every,
+    any: library.some,
+    **{getattr(math, name): getattr(library, name) for name in MATH_IN_LIBRARY.split()},
 }
+FOLDED: dict[object, tuple[Any, float]] = {
+    math.gcd: (library.gcd, 0),
+    math.lcm: (library.lcm, 1),
+    math.hypot: (math.hypot, 0.0),
+}  # of any number
 INTEGER_METHODS = {"bit_count": library.bit_count, "bit_length": library.bit_length}
 ROUNDINGS = {round: "math.round", math.floor: "math.floor", math.ceil: "math.ceil", math.trunc: None, int: None}
 
@@ -55,6 +63,14 @@ def call_built_in(function: Any, arguments: list[ir.Expr], site: ir.Site, invoke
     name = getattr(function, "__name__", type(function).__name__)
     if function in (min, max) and arguments:
         return _extreme(function is min, arguments, site, invoke)
+    if function in FOLDED and (function is not math.hypot or len(arguments) != 2):
+        pair, neutral = FOLDED[function]
+        step = (
+            (lambda two: call_built_in(pair, two, site, invoke))
+            if pair is function
+            else functools.partial(invoke, pair)
+        )
+        return functools.reduce(lambda a, b: step([a, b]), arguments, constant(neutral))
     if function is math.log and len(arguments) == 2:
         return invoke(library.logarithm, arguments)
     if function is getattr(math, name, None) and name in MATH_ARITY:

@@ -118,3 +118,63 @@ def bit_length(n: int) -> int:
     while rest > 0:
         length, rest = length + 1, rest >> 1
     return 64 if rest < 0 else length
+
+
+def power(base: Any, exponent: Any) -> Any:
+    return base**exponent
+
+
+def every(items: Any) -> bool:
+    for item in items:  # noqa: SIM110
+        if not item:
+            return False
+    return True
+
+
+def some(items: Any) -> bool:
+    for item in items:  # noqa: SIM110
+        if item:
+            return True
+    return False
+
+
+def prod(items: Any, start: Any = 1) -> Any:
+    for item in items:
+        start = start * item
+    return start
+
+
+def perm(n: int, k: int) -> int:
+    if n < 0 or k < 0:
+        raise Error("math.perm needs arguments that are not negative")
+    ways = 1 if k <= n else 0
+    for j in range(min(k, n)):
+        ways *= int(n) - j
+    return ways
+
+
+def dist(p: Any, q: Any) -> float:
+    if len(p) != len(q):
+        raise Error("math.dist needs two points with as many coordinates")
+    length = 0.0
+    for k in range(len(p)):
+        length = math.hypot(length, float(p[k]) - float(q[k]))
+    return length
+
+
+def modf(x: float) -> tuple[float, float]:
+    fraction = math.copysign(0.0, x) if math.isinf(x) else math.fmod(x, 1.0)
+    return fraction, math.copysign(float(x) - fraction, x)
+
+
+def frexp(x: float) -> tuple[float, int]:
+    if x == 0 or not math.isfinite(x):
+        return float(x), 0
+    exponent = math.floor(math.log2(abs(x))) + 1
+    if abs(math.ldexp(x, -exponent)) < 0.5:  # the logarithm was rounded up to a whole number
+        exponent -= 1
+    return math.ldexp(x, -exponent), exponent
+
+
+def ulp(x: float) -> float:
+    return math.ldexp(1.0, max(math.frexp(x)[1] - 53, -1074) if x != 0 else -1074) if math.isfinite(x) else math.fabs(x)

@@ -1,12 +1,13 @@
 """Pass 3, for statements: type a function's body for one list of argument types."""
 
 import ast
+import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ipregel.compiler import arrays, intrinsics, ir, library, operators
-from ipregel.compiler.conversions import constant, convert, fields, integer, number, store, unify
+from ipregel.compiler.conversions import build, constant, convert, fields, integer, number, store, unify
 from ipregel.compiler.expressions import Expressions, Static, Unit
 from ipregel.compiler.source import Refusal, Source, located
 from ipregel.compiler.variables import WEIGHTLESS, Bindings, Path, common, drop_unread_flags
@@ -180,34 +181,51 @@ class Statements(Expressions):
         return self._loop(node, block, site, lambda: ir.While(self.condition(node.test), [], []))
 
     def _for(self, node: ast.For, block: ir.Block, site: ir.Site) -> bool:
-        start: Callable[[], ir.ForRange | ir.ForEdges]
-        over, sequence = node.iter, None
-        if isinstance(over, ast.Attribute) and over.attr in ("out_edges", "in_edges") and self._is_vertex(over.value):
-            cursor, vertex = self.variables.temporary(EDGE), self.expression(over.value)
-            start = lambda: ir.ForEdges(cursor, vertex, over.attr[:-6], site, [], [])  # noqa: E731
-        else:
-            cursor = self.variables.temporary(WEAK_INT)
-            if isinstance(over, ast.Call) and self.operand(over.func) == Static(range):
-                first, stop, step = self._range(over, block, site)
-            else:
-                sequence = self.variables.hold(self.sequence(over), block)
-                first, stop, step = constant(0), intrinsics.length(sequence, site), constant(1)
-            start = lambda: ir.ForRange(cursor, first, stop, step, [], [])  # noqa: E731
+        over, target, counter = node.iter, node.target, None
+        match self._called(over, enumerate), target:
+            case [inner], ast.Tuple([index, item]):
+                over, target, counter = inner, item, self.variables.temporary(WEAK_INT)
+                block.append(ir.Assign(counter, constant(-1)))
+        loop_over, element = self._iteration(over, block, site)
 
         def begin() -> ir.ForRange | ir.ForEdges:
-            loop = start()
-            self._assign(node.target, self.item(sequence, cursor, site) if sequence else cursor, loop.body, site)
+            loop = dataclasses.replace(loop_over, body=[], orelse=[])
+            if counter:
+                loop.body.append(ir.Assign(counter, self.binary(ast.Add, counter, constant(1), site)))
+                self._assign(index, counter, loop.body, site)
+            self._assign(target, element, loop.body, site)
             return loop
 
         return self._loop(node, block, site, begin)
 
+    def _iteration(self, over: ast.expr, block: ir.Block, site: ir.Site) -> tuple[ir.ForRange | ir.ForEdges, ir.Expr]:
+        """An empty loop, and what each of its turns is about."""
+        if isinstance(over, ast.Attribute) and over.attr in ("out_edges", "in_edges") and self._is_vertex(over.value):
+            edge = self.variables.temporary(EDGE)
+            return ir.ForEdges(edge, self.expression(over.value), over.attr[:-6], site, [], []), edge
+        cursor = self.variables.temporary(WEAK_INT)
+        if (bounds := self._called(over, range)) is not None:
+            first, stop, step = self._range(bounds, block, site)
+            return ir.ForRange(cursor, first, stop, step, [], []), cursor
+        zipped = self._called(over, zip)
+        sequences = [self.variables.hold(self.sequence(part), block) for part in zipped or [over]]
+        lengths = [intrinsics.length(sequence, site) for sequence in sequences]
+        stop = intrinsics.call_built_in(min, lengths, site, self.invoker(site)) if len(lengths) > 1 else lengths[0]
+        items = [self.item(sequence, cursor, site) for sequence in sequences]
+        return ir.ForRange(cursor, constant(0), stop, constant(1), [], []), build(items) if zipped else items[0]
+
+    def _called(self, node: ast.expr, function: object) -> list[ast.expr] | None:
+        """The arguments, if this is a call of that function."""
+        is_call = isinstance(node, ast.Call) and not node.keywords and self.operand(node.func) == Static(function)
+        return node.args if is_call else None  # type: ignore[attr-defined]
+
     def _is_vertex(self, node: ast.expr) -> bool:
         return getattr(self.operand(node), "type", None) == VERTEX
 
-    def _range(self, call: ast.Call, block: ir.Block, site: ir.Site) -> list[ir.Expr]:
-        if call.keywords or not 1 <= len(call.args) <= 3:
+    def _range(self, arguments: list[ast.expr], block: ir.Block, site: ir.Site) -> list[ir.Expr]:
+        if not 1 <= len(arguments) <= 3:
             raise Refusal("`range` takes one to three arguments")
-        bounds = [integer(self.expression(argument), site) for argument in call.args]
+        bounds = [integer(self.expression(argument), site) for argument in arguments]
         bounds = [constant(0)] * (len(bounds) == 1) + bounds + [constant(1)] * (len(bounds) < 3)
         if not (isinstance(bounds[2], ir.Const) and bounds[2].value):
             bounds[2] = self.unit.call(library.step_of_range, bounds[2:], site)  # type: ignore[arg-type]

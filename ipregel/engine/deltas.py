@@ -70,7 +70,7 @@ class Deltas:
         while True:
             change, rounds = launch.scan("sweep"), rounds + 1
             least, stalled = min(least, change), 0 if change < least else stalled + 1
-            at_rounding = change <= self._noise(self.mass) or stalled > 8 / (1 - self.factor)
+            at_rounding = change <= self._noise(self.mass / (1 - self.factor)) or stalled > 8 / (1 - self.factor)
             if at_rounding or self._close_enough(change * self.factor):
                 return rounds
 

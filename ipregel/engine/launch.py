@@ -61,7 +61,7 @@ class Launch:
         check_fields(plan.program, ids)
         if self.packed.update(parameter_values(plan.program, plan.typed, ids)):
             used = reachable(plan.typed, self.packed.values)
-            choose_variant(plan.typed, used, plan.defines, self.topology.stored)
+            choose_variant(plan.typed, used, plan.defines, self.topology.stored, self.topology.directed)
             self._provide(used)
 
     def scan(self, name: str, argument: int = -1) -> float:

@@ -41,7 +41,8 @@ def make_plan(program: Program[Any, Any], topology: Topology | None, defines: De
     typed = analyse(program)
     parameters = parameter_values(program, typed, topology.ids if topology else None)
     used = reachable(typed, parameters)
-    choice = choose_variant(typed, used, defines, topology.stored if topology else EVERYTHING)
+    stored, directed = (topology.stored, topology.directed) if topology else (EVERYTHING, True)
+    choice = choose_variant(typed, used, defines, stored, directed)
     if topology and used.keys() & {"edge.weight", "vertex.out_weight"}:
         check_weights(typed.outline, topology)
     algebra.check_combine(typed.lanes or typed, parameters)

@@ -157,12 +157,10 @@ class _Run:
     def published(self) -> tuple[np.ndarray, Type]:
         values, type_ = [v._value for v in self.vertices], self.outline.value
         if has_method(self.bound, "output"):
-            self.world.superstep, count = 0, self.world.superstep
             for v in self.vertices:
                 with self.blaming(v):
                     self.receive(v, {})
                     values[v._index] = self.world.program.output(v)
-            self.world.superstep = count
             type_ = self.plan.typed.methods["output"].result if self.plan else _type_of_all(values)
             type_ = with_width(
                 type_, len(values[0]) if isinstance(type_, Array) and values else self.outline.width or 0

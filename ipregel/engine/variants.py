@@ -33,8 +33,11 @@ class Choice(NamedTuple):
     reasons: list[str]
 
 
-def choose_variant(typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines: Defines, in_graph: Stored) -> Choice:
+def choose_variant(
+    typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines: Defines, in_graph: Stored, directed: bool = True
+) -> Choice:
     outline = typed.outline
+    direction = "out" if outline.direction == "both" and not directed else outline.direction
     stored = _with_counts(defines.stored or EVERYTHING) & _with_counts(in_graph)
     _check_reads(used, stored)
     is_kernel = outline.form is not Form.SUPERSTEPS
@@ -43,7 +46,7 @@ def choose_variant(typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines:
         raise located(site, "IP_USE_SINGLE_BROADCAST is refused for a program that uses `send`: it may only broadcast")
 
     weighs = is_kernel and "edge.weight" in used
-    forward, backward = (_along(outline.direction, weighs), _along(_REVERSE[outline.direction], weighs))
+    forward, backward = _along(direction, weighs), _along(_REVERSE[direction], weighs)
     must_pull = defines.single_broadcast or outline.form is Form.REDUCE
     pushes = not must_pull
     pulls = backward in stored and (must_pull or forward not in stored or not (defines.spread or defines.lock))
@@ -53,7 +56,7 @@ def choose_variant(typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines:
         elif not pulls:
             _require(forward, stored, broadcast, "sending messages")
         if defines.spread:
-            _require(_along(outline.direction, False), stored, broadcast, "IP_USE_SPREAD, to list the receivers,")
+            _require(_along(direction, False), stored, broadcast, "IP_USE_SPREAD, to list the receivers,")
     if is_kernel and forward not in stored:
         pushes = False
 
@@ -67,7 +70,9 @@ def choose_variant(typed: ir.TypedProgram, used: Mapping[str, ir.Site], defines:
         counts_arcs=_counts(forward) in stored,
     )
     forced = bool(defines.spread or defines.single_broadcast or defines.lock or stored != EVERYTHING)
-    return Choice(variant, stored, forced, sends, _reasons(typed, variant, defines, stored, bool(broadcast)))
+    return Choice(
+        variant, stored, forced, sends, _reasons(typed, variant, defines, stored, forward if broadcast else None)
+    )
 
 
 _REVERSE = {"out": "in", "in": "out", "both": "both"}
@@ -103,15 +108,17 @@ def _require(needed: Stored, stored: Stored, site: ir.Site, purpose: str) -> Non
         raise located(site, f"{purpose} needs {' and '.join(absent.names())}, which the storage defines leave out")
 
 
-def _reasons(typed: ir.TypedProgram, variant: Variant, defines: Defines, stored: Stored, broadcasts: bool) -> list[str]:
+def _reasons(
+    typed: ir.TypedProgram, variant: Variant, defines: Defines, stored: Stored, forward: Stored | None
+) -> list[str]:
     size = dtype_of(typed.outline.message).itemsize
     if defines.single_broadcast:
         messages = "pull: receivers read one outbox per sender, with no locks, as IP_USE_SINGLE_BROADCAST asks"
     elif typed.outline.form is Form.REDUCE:
         messages = "pull, because `reduce` needs the whole list of a vertex's messages"
-    elif not broadcasts:
+    elif forward is None:
         messages = "push, because the program does not broadcast"
-    elif not variant.pulls or _along(typed.outline.direction, False) not in stored:
+    elif not variant.pulls or forward not in stored:
         messages = f"{'pull' if variant.pulls else 'push'}, because of the defines"
     else:
         messages = "each superstep pushes a small frontier's broadcasts and pulls a large one's"

@@ -84,6 +84,17 @@ class Features(Base):
             changing <<= 3
             changing = changing / 3
             return changing
+        if self.case == 12:
+            total = 0
+            for k, (a, b) in enumerate(zip(STEPS, self.numbers)):  # noqa: B905
+                total += k * a * b
+            for k, edge in enumerate(v.in_edges):
+                total += k * (edge.target == v.id)
+            return total + all([v.id, 1]) + any((v.id < 0, False)) + pow(v.id, 3)
+        if self.case == 13:
+            parts = math.frexp(v.id * 6), math.modf(v.id / -8 - 1)
+            rest = math.prod(STEPS) + math.perm(5, v.id) + math.hypot(v.id, 3, 6) + math.dist((0, v.id), (3, 6))
+            return sum(parts[0]) + parts[1][0] * parts[1][1] + rest + math.lcm(v.id, 3, 4) + math.ulp(v.id * 2.0**52)
         return self.fail(v)
 
     def fail(self, v):
@@ -112,7 +123,9 @@ class Features(Base):
 
 
 @pytest.mark.parametrize("backend", ["native", "python"])
-@pytest.mark.parametrize(("case", "expected"), list(enumerate([15, 5, 222, 5, 17, 11, 18, 4.012, 55, 4, 3, 8 / 3])))
+@pytest.mark.parametrize(
+    ("case", "expected"), list(enumerate([15, 5, 222, 5, 17, 11, 18, 4.012, 55, 4, 3, 8 / 3, 620, 1051]))
+)
 def test_features(case, expected, backend):
     assert ip.run(Features(case=case), GRAPH, backend=backend)[2] == pytest.approx(expected)
 

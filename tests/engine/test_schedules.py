@@ -57,6 +57,12 @@ def test_wide_indices(run):
     assert (run(Schedule.UNION_FIND, ConnectedComponents(), graph) == smallest_in_component(edges)).all()
 
 
+def test_both_ways_on_an_undirected_graph_needs_only_one_side_stored(run):
+    defines = ["IP_NEEDS_IN_NEIGHBOUR_IDS"]
+    graph = graph_of(SMALL, directed=False, defines=defines)
+    assert (run(Schedule.SUPERSTEPS, ConnectedComponents(), graph) == smallest_in_component(SMALL)).all()
+
+
 def lesser(a, b):
     if b < a:
         return b
