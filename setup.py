@@ -1,6 +1,7 @@
 """Builds every Cython module of the package, with OpenMP."""
 
 import os
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -31,6 +32,7 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("ipregel").rglob("*.pyx"))],
         include_path=[".", str(TEMPLATES)],
+        nthreads=os.cpu_count() if sys.platform == "linux" and sys.version_info < (3, 14) else 0,  # where workers fork
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
