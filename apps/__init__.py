@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ipregel.apps.label_propagation import LabelPropagation
     from ipregel.apps.pagerank import PageRank
     from ipregel.apps.php import HittingProbability
+    from ipregel.apps.simulation import Simulation
     from ipregel.apps.sssp import ShortestPaths
     from ipregel.apps.sswp import WidestPaths
 
@@ -33,6 +34,7 @@ __all__ = [
     "LabelPropagation",
     "PageRank",
     "ShortestPaths",
+    "Simulation",
     "WidestPaths",
 ]
 
@@ -49,6 +51,7 @@ BUNDLED = {
     "label_propagation": "LabelPropagation",
     "pagerank": "PageRank",
     "php": "HittingProbability",
+    "simulation": "Simulation",
     "sssp": "ShortestPaths",
     "sswp": "WidestPaths",
     "template": "LargestAncestor",

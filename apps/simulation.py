@@ -1,0 +1,193 @@
+#!/usr/bin/env python3
+"""Graph simulation."""
+
+import contextlib
+import csv
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ipregel as ip
+
+Matches = ip.Vector[ip.uint64]  # a bit for each pattern vertex, in ascending order of id
+BITS = 64
+HEADINGS = {
+    ("id", "label"),
+    ("vertex", "label"),
+    ("node", "label"),
+    ("src", "dst"),
+    ("source", "target"),
+    ("from", "to"),
+}
+
+
+class Simulation(ip.VertexProgram[Matches, Matches]):
+    """The pattern vertices that each vertex matches: their labels agree, and each child of one is matched by a child
+    of the other. If some pattern vertex has no match, nothing matches.
+    """
+
+    pattern: Path  # a line `src,dst` for each edge
+    labels: Path  # a line `id,label` for each vertex; one that has none matches nothing
+    pattern_labels: Path
+
+    direction = "in"
+    totals = {"dropped": sum, "complete": sum}
+
+    _label_of: ip.PerVertex[int]
+    _with_label: np.ndarray  # for each label, the pattern vertices that have it; the last row is for any other
+    _children: np.ndarray  # of each pattern vertex
+    _everything: np.ndarray
+    _office: ip.VertexId | None = None  # hears of all matches at the end
+    _settled_at: int = -1  # the first superstep in which nothing was dropped
+    _complete: bool = False
+
+    def setup(self, graph: ip.Graph) -> None:
+        named, wanted = read_pairs(self.pattern_labels)
+        sources, targets = read_pairs(self.pattern)
+        named, sources, targets = as_ids(named, sources, targets)
+        self._names, wanted = labelled_once(self.pattern_labels, named, wanted)
+        if not len(self._names):
+            raise ip.Error(f"{self.pattern_labels}: the pattern has no vertices")
+        if len(unknown := np.setdiff1d(np.concatenate([sources, targets]), self._names)):
+            raise ip.Error(f"{self.pattern}: pattern vertex {unknown[0]} has no label in {self.pattern_labels}")
+        count = len(self._names)
+        self.width = -(-count // BITS)
+        kinds, kind_of = np.unique(wanted, return_inverse=True)
+        self._with_label = self.bit_rows(len(kinds) + 1, kind_of, np.arange(count))
+        self._children = self.bit_rows(
+            count, np.searchsorted(self._names, sources), np.searchsorted(self._names, targets)
+        )
+        self._everything = np.bitwise_or.reduce(self._with_label)
+
+        ids, labels = read_pairs(self.labels)
+        try:
+            ids = ids if graph.ids.dtype.kind == "T" else ids.astype(graph.ids.dtype)
+        except (ValueError, OverflowError):
+            wrong = ids[np.argmin(is_integer(ids))]
+            place = place_of(self.labels, lambda row: row[0].strip() == wrong)
+            raise ip.Error(f"{place}: the id {wrong!r} is not an integer like the graph's") from None
+        ids, labels = labelled_once(self.labels, ids, labels)
+        numbers = np.full(len(ids), len(kinds), np.int64)
+        for number, kind in enumerate(kinds.tolist()):
+            numbers[labels == kind] = number
+        self._label_of = ip.PerVertex(ids, numbers, len(kinds))
+        self._office = graph.ids[0] if graph.vertex_count else None
+
+    def bit_rows(self, count: int, rows: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        table = np.zeros((count, self.width), np.uint64)
+        np.bitwise_or.at(table, (rows, bits // BITS), np.uint64(1) << (bits % BITS).astype(np.uint64))
+        return table
+
+    def compute(self, v: Any) -> None:
+        if self._settled_at >= 0:
+            self.count_matches(v)
+            return
+        if v.superstep == 0:
+            v.value = self._with_label[self._label_of[v.id]]
+        else:
+            self.drop_unsupported(v)
+        if self.is_empty(v.value):
+            v.vote_to_halt()
+        else:
+            v.broadcast(v.value)
+
+    def drop_unsupported(self, v: Any) -> None:
+        """`v.message` has what the children match between them."""
+        for word in range(self.width):
+            for bit in range(BITS if v.value[word] else 0):
+                mask = ip.uint64(1) << ip.uint64(bit)
+                if v.value[word] & mask and not self.within(self._children[word * BITS + bit], v.message):
+                    v.value[word] ^= mask
+                    v.contribute("dropped", 1)
+
+    def count_matches(self, v: Any) -> None:
+        if v.superstep > self._settled_at + 1:
+            v.contribute("complete", self.within(self._everything, v.message))
+        elif self._office is not None and not self.is_empty(v.value):
+            v.send(self._office, v.value)
+        v.vote_to_halt()
+
+    def within(self, part: Any, whole: Any) -> bool:
+        missing = ip.uint64(0)
+        for word in range(self.width):
+            missing |= part[word] & ~whole[word]
+        return bool(missing == 0)
+
+    def is_empty(self, matches: Any) -> bool:
+        return self.within(matches, self._with_label[-1])
+
+    def combine(self, a: Any, b: Any) -> Any:
+        return a | b
+
+    def stop(self, superstep: int, totals: dict[str, int]) -> bool:
+        if self._settled_at < 0 and superstep > 0 and not totals["dropped"]:
+            self._settled_at = superstep
+        self._complete = totals["complete"] > 0
+        return False
+
+    def output(self, v: Any) -> Any:
+        return v.value if self._complete else self._with_label[-1]
+
+    def serialise(self, id: object, value: list[int]) -> str:
+        if not any(value):
+            return f"{id}\t-"
+        bits = np.unpackbits(np.array(value, "<u8").view(np.uint8), count=len(self._names), bitorder="little")
+        return f"{id}\t{','.join(map(str, self._names[bits > 0].tolist()))}"
+
+
+def read_pairs(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The two columns of a CSV file, as text, without any header."""
+    try:
+        with warnings.catch_warnings(action="ignore"), open(path, encoding="utf-8-sig") as file:
+            table = np.loadtxt(file, np.dtypes.StringDType(), comments=None, delimiter=",", quotechar='"', ndmin=2)
+    except (OSError, UnicodeError) as error:
+        raise ip.Error(f"{path}: {getattr(error, 'strerror', None) or 'it is not UTF-8'}") from None
+    except ValueError:
+        table = np.empty((1, 0))
+    if len(table) and table.shape[1] != 2:
+        raise ip.Error(f"{place_of(path, lambda row: len(row) != 2)}: expected two fields with a comma between them")
+    table = np.strings.strip(table.reshape(-1, 2))
+    if len(table):
+        numeric = is_integer(table[:, 0])
+        if tuple(np.strings.lower(table[0]).tolist()) in HEADINGS or (
+            len(table) > 1 and not numeric[0] and numeric[1:].all()
+        ):
+            table = table[1:]
+    return table[:, 0], table[:, 1]
+
+
+def is_integer(texts: np.ndarray) -> np.ndarray:
+    return np.strings.isdigit(np.strings.lstrip(texts, "+-"))
+
+
+def place_of(path: Path, is_wrong: Callable[[list[str]], bool]) -> str:
+    """The first wrong line, for a message."""
+    with open(path, encoding="utf-8-sig", errors="replace", newline="") as file, contextlib.suppress(csv.Error):
+        rows = csv.reader(file)
+        for row in rows:
+            if row and is_wrong(row):
+                return f"{path}:{rows.line_num}"
+    return str(path)
+
+
+def as_ids(*columns: np.ndarray) -> list[np.ndarray]:
+    """Integers if all are, so that 2 comes before 10."""
+    try:
+        return [column.astype(np.int64) for column in columns]
+    except (ValueError, OverflowError):
+        return [np.array(column.tolist(), str) for column in columns]
+
+
+def labelled_once(path: Path, ids: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ids, ascending, and their labels."""
+    distinct, first, position = np.unique(ids, return_index=True, return_inverse=True)
+    if len(torn := np.flatnonzero(labels != labels[first][position])):
+        raise ip.Error(f"{path}: vertex {ids[torn[0]]} has two labels")
+    return distinct, labels[first]
+
+
+if __name__ == "__main__":
+    ip.main(Simulation)

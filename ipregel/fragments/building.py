@@ -1,0 +1,264 @@
+"""Deals edges out to their fragments, and builds and stores one fragment after another."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ipregel.fragments import _placing
+from ipregel.fragments.files import TABLES, Arrays, Shelf, checksum, dtype_text, fragment_file
+from ipregel.fragments.memory import parts
+from ipregel.fragments.placement import Placement, hosts
+from ipregel.fragments.sources import Edges
+from ipregel.fragments.spool import Spool, packed
+from ipregel.fragments.workspace import Facts, Part, Workspace, arcs_of, lie_here
+from ipregel.graph import _rows
+from ipregel.graph.ids import IdMap
+from ipregel.graph.records import without_slack
+from ipregel.graph.rows import EdgeBlock, Rows, batches, count_arcs, look_up, offsets_of
+
+NAMES_PER_LINE = 1 << 14
+
+
+def deal(blocks: Iterable[EdgeBlock], placement: Placement, edges: Edges, into: Spool, by_rank: bool) -> None:
+    """Give each edge, now between indices, to the fragments that store it."""
+    ends = np.empty(len(placement.cuts) - 1, np.int64)
+    for sources, targets, weights in blocks:
+        host = None if placement.degrees is None else hosts(sources, targets, placement.degrees)
+        if by_rank:
+            sources, targets = (look_up(placement.index_of, end, 1) for end in (sources, targets))
+        keys = (sources, targets) if host is None else (look_up(placement.index_of, host, 1),) * 2
+        order = np.empty(2 * len(sources), np.int64)
+        _placing.route(keys[0], keys[1], placement.cuts, np.empty((len(sources), 2), np.int32), ends, order)
+        order = order[: ends[-1]]
+        weights = None if weights is None else weights[order].astype(edges.weight_type, copy=False)
+        into.add(packed(EdgeBlock(sources[order], targets[order], weights)), ends)
+
+
+def write_workspace(edges: Edges, placement: Placement, shelf: Shelf, dealt: Spool) -> Workspace:
+    builder = _Builder(edges, placement, dealt)
+    fragments = [builder.write(number, shelf) for number in range(len(placement.cuts) - 1)]
+    tables = builder.tables()
+    contents = shelf.write(TABLES, tables)
+    directed, numeric = edges.options.directed, "out_weights" in tables
+    facts = Facts(
+        partitioner="edgecut" if placement.degrees is None else "vertexcut",
+        vertices=edges.ids.count,
+        edges=builder.arcs if directed else (builder.arcs + builder.loops) // 2,
+        arcs=builder.arcs,
+        directed=directed,
+        symmetric=builder.symmetric,
+        first_id=edges.ids.first if edges.ids.codes is None and edges.ids.names is None else None,
+        index_type=edges.index_type.name,
+        weight_type=None if edges.weight_type is None else dtype_text(edges.weight_type),
+        weight_range=[repr(end) for end in builder.extremes] if numeric else None,
+        whole_weights=builder.whole,
+        hashed_copies=placement.hashed_copies,
+    )
+    return Workspace(shelf, facts, contents, fragments)
+
+
+def building_bytes(edges: Edges, placement: Placement, dealt: Spool) -> int:
+    """The most memory that one fragment takes while it is built."""
+    width = edges.index_type.itemsize + (edges.weight_type.itemsize if edges.weight_type else 0)
+    uniting = edges.options.both_ways_listed and not edges.options.directed
+    count, most = edges.ids.count, 0
+    for number, owned in enumerate(np.diff(placement.cuts).tolist()):
+        listed = dealt.size_of(number)
+        members = min(count, owned + listed)
+        rows = owned if placement.degrees is None else members
+        # An edge cut's fragment is dealt the edges with either end in it, and most have only one end there.
+        arcs = listed * 2 if placement.degrees is not None else listed * 3 // 2
+        most = max(most, arcs * width * (1 + uniting) + rows * 24 + members * edges.index_type.itemsize)
+    return most
+
+
+class _Builder:
+    def __init__(self, edges: Edges, placement: Placement, dealt: Spool) -> None:
+        self.edges, self.placement, self.dealt, self.options = edges, placement, dealt, edges.options
+        budget, count = dealt.budget, edges.ids.count
+        self.splits = placement.degrees is not None
+        self.offset_type = self.options.offset_type(edges.spool.count * (1 if self.options.directed else 2))
+        self.seen = budget.zeros(count, bool, hot=True)
+        self.row_of = budget.zeros(count * self.splits, edges.index_type, hot=True)
+        self.holders = budget.zeros(count, np.min_scalar_type(len(placement.cuts)))
+        self.degrees = {
+            side: budget.zeros(count + 1, self.offset_type) for side in ("out", "in")[: 1 + self.options.directed]
+        }
+        self.numeric = edges.weight_type is not None and edges.weight_type.kind in "iuf"
+        self.out_weights = budget.zeros(count * self.numeric, np.float64)
+        self.arcs = self.loops = 0
+        self.symmetric = self.whole = True
+        self.extremes = [1.0, 1.0]
+
+    def write(self, number: int, shelf: Shelf) -> Part:
+        first, last = self.placement.cuts[number : number + 2].tolist()
+        owned = slice(first, last)
+        self.seen[owned] = True
+        members = self._members(self.dealt.blocks(number)) if self.splits else None
+        outgoing, incoming = self._rows_of(number, owned, members)
+        here = self._survey(outgoing, owned, members)
+        members = self._members(()) if members is None else members
+        arrays = {"members": members}
+        for side, rows in (("out", outgoing), ("in", incoming)):
+            arrays |= {f"{side}_offsets": rows.offsets, f"{side}_neighbours": rows.neighbours}
+            arrays |= {} if rows.weights is None else {f"{side}_weights": rows.weights}
+            for part in parts(0, len(rows.offsets) - 1) if side in self.degrees else ():
+                indices = members[part] if self.splits else slice(first + part.start, first + part.stop)
+                self.degrees[side][1:][indices] += np.diff(rows.offsets[part.start : part.stop + 1])
+        for part in parts(0, len(members)):
+            self.holders[members[part]] += 1
+        before = int(np.searchsorted(members, members.dtype.type(first)))
+        return Part(first, last, before, here, shelf.write(fragment_file(number), arrays))
+
+    def _members(self, blocks: Iterable[EdgeBlock]) -> np.ndarray:
+        """Those that are marked as seen, and the ends of these edges. Clears the marks."""
+        for sources, targets, _ in blocks:
+            self.seen[sources] = self.seen[targets] = True
+        members, done = np.empty(np.count_nonzero(self.seen), self.edges.index_type), 0
+        for part in parts(0, len(self.seen), 1 << 19):
+            found = np.flatnonzero(self.seen[part]) + part.start
+            self.seen[found], members[done : done + len(found)] = False, found
+            if self.splits:
+                self.row_of[found] = np.arange(done, done + len(found))
+            done += len(found)
+        return members
+
+    def _rows_of(self, number: int, owned: slice, members: np.ndarray | None) -> tuple[Rows, Rows]:
+        """Outgoing and incoming: the same object where they are equal."""
+        count = owned.stop - owned.start if members is None else len(members)
+
+        def rows(turn: Callable[[EdgeBlock], EdgeBlock]) -> Rows:
+            return self._filled(
+                lambda: (self._in_rows(turn(block), owned) for block in self.dealt.blocks(number)), count
+            )
+
+        if not self.options.directed and (self.options.simple or not self.options.both_ways_listed):
+            both = rows(_both_ways)
+            return both, both
+        outgoing, incoming = rows(_as_listed), rows(_reversed)
+        if not self.options.directed:
+            outgoing = self._united(outgoing, incoming)
+            return outgoing, outgoing
+        pairs = zip(outgoing.arrays(), incoming.arrays(), strict=True)
+        if all(a is None or b is None or (len(a) == len(b) and checksum(a) == checksum(b)) for a, b in pairs):
+            return outgoing, outgoing
+        self.symmetric = False
+        return outgoing, incoming
+
+    def _in_rows(self, arcs: EdgeBlock, owned: slice) -> EdgeBlock:
+        """The arcs whose source has a row here, with that row in its place."""
+        sources, targets, weights = arcs
+        if self.splits:
+            return EdgeBlock(look_up(self.row_of, sources, 1), targets, weights)
+        rows = sources - sources.dtype.type(owned.start)  # those below wrap around
+        kept = np.flatnonzero(rows < owned.stop - owned.start)
+        return EdgeBlock(rows[kept], targets[kept], None if weights is None else weights[kept])
+
+    def _filled(self, arcs: Callable[[], Iterator[EdgeBlock]], count: int) -> Rows:
+        degrees = np.zeros(count, self.offset_type)
+        for sources, targets, _ in arcs():
+            if len(sources):
+                count_arcs(sources, targets, False, degrees, 1)
+        rows = Rows.allocate(offsets_of(degrees), self.edges.index_type, self.edges.weight_type)
+        del degrees
+        if len(rows.neighbours):
+            rows.fill((_without_slack(block) for block in arcs() if len(block.sources)), False, 1)
+        rows.sort(self.options.threads, vertices=self.edges.ids.count)
+        if self.options.simple:
+            rows.drop_repeats()
+        return rows
+
+    def _united(self, listed: Rows, reverse: Rows) -> Rows:
+        """The arcs as listed, and the reverses that they lack."""
+        if listed.weights is not None:
+            for rows in (listed, reverse):
+                rows.sort(self.options.threads, by_weight=True, vertices=self.edges.ids.count)
+        both = (*listed.arrays(), *reverse.arrays(), self.placement.rank_of, False)
+        every = list(batches(listed.offsets + reverse.offsets))
+        offsets = np.zeros(len(listed.offsets), np.uint64)
+        for cuts in every:
+            _rows.unite(*both, cuts, offsets, None, None, 1)
+        united = listed.alike(np.cumsum(offsets, out=offsets))
+        for cuts in every:
+            _rows.unite(*both, cuts, *united.arrays(), 1)
+        united.offsets = offsets.astype(self.offset_type)
+        return united
+
+    def _survey(self, outgoing: Rows, owned: slice, members: np.ndarray | None) -> int:
+        """Add the arcs to the graph's facts, and mark an edge cut's copies. Returns the edges that lie here."""
+        here = 0
+        for rows, targets, weights in arcs_of(outgoing.offsets, outgoing.neighbours, outgoing.weights):
+            sources = rows + owned.start if members is None else members[rows]
+            if weights is not None and self.numeric:
+                ends = [float(weights.min()), float(weights.max()), *(self.extremes if self.arcs else ())]
+                self.extremes = [min(ends), max(ends)]
+                self.whole &= weights.dtype.kind != "f" or bool((weights == np.trunc(weights)).all())
+                starts = np.flatnonzero(np.concatenate(([True], rows[1:] != rows[:-1])))
+                with np.errstate(invalid="ignore"):
+                    self.out_weights[sources[starts]] += np.add.reduceat(weights.astype(np.float64), starts)
+            self.arcs += len(rows)
+            self.loops += int(np.count_nonzero(sources == targets))
+            once = sources <= targets
+            if members is None and not self.options.directed:
+                kept = lie_here(sources, targets, owned)
+                once, targets = kept & (once | (targets < owned.start)), targets[kept]
+            here += len(rows) if self.options.directed else int(np.count_nonzero(once))
+            if members is None:
+                self.seen[targets] = True
+        return here
+
+    def tables(self) -> Arrays:
+        del self.seen, self.row_of
+        for offsets in self.degrees.values():
+            done = offsets.dtype.type(0)
+            for part in parts(0, len(offsets)):
+                offsets[part] = np.cumsum(offsets[part], dtype=offsets.dtype) + done
+                done = offsets[part.stop - 1]
+        return {
+            "rank_of": self.placement.rank_of,
+            "index_of": self.placement.index_of,
+            "out_offsets": self.degrees["out"],
+            "in_offsets": self.degrees["out" if self.symmetric else "in"],
+            "holders": self.holders,
+            **({"out_weights": self.out_weights} if self.numeric else {}),
+            **self._ids(self.edges.ids),
+        }
+
+    def _ids(self, ids: IdMap) -> Arrays:
+        if ids.names is not None:
+            lines = (json.dumps(ids.names[part].tolist()) + "\n" for part in parts(0, ids.count, NAMES_PER_LINE))
+            return {"names": np.frombuffer("".join(lines).encode(), np.uint8)}
+        if ids.codes is not None:
+            return {"ids": ids.codes}
+        codes = self.dealt.budget.zeros(ids.count, np.int64)
+        for part in parts(0, ids.count):
+            codes[part] = np.arange(part.start, part.stop) + ids.first
+        return {"ids": codes}
+
+
+def _without_slack(block: EdgeBlock) -> EdgeBlock:
+    weights = block.weights
+    return (
+        block._replace(weights=without_slack(weights, weights.dtype))
+        if weights is not None and weights.dtype.names
+        else block
+    )
+
+
+def _as_listed(block: EdgeBlock) -> EdgeBlock:
+    return block
+
+
+def _reversed(block: EdgeBlock) -> EdgeBlock:
+    return EdgeBlock(block.targets, block.sources, block.weights)
+
+
+def _both_ways(block: EdgeBlock) -> EdgeBlock:
+    """Each reverse follows its edge, so that both ends agree on which of two parallel edges came first."""
+    sources, targets, weights = block
+    arcs = [np.column_stack(ends).ravel() for ends in ((sources, targets), (targets, sources))]
+    kept: slice | np.ndarray = slice(None)
+    if (loops := sources == targets).any():
+        kept = ~np.column_stack([np.zeros_like(loops), loops]).ravel()
+    return EdgeBlock(arcs[0][kept], arcs[1][kept], None if weights is None else np.repeat(weights, 2)[kept])

@@ -1,0 +1,114 @@
+"""What every schedule on fragments works with: the pipeline, the budget and the exchange.
+
+A schedule says which fragments have work and what the work is. It never learns where they live.
+"""
+
+import contextlib
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ipregel.fragments.exchange import Exchange, Peers
+from ipregel.fragments.memory import Budget
+from ipregel.fragments.pipeline import Pipeline, Traffic, Work
+from ipregel.fragments.workspace import Part, Workspace
+
+OVERLAP = 2  # fragments in memory beyond those being computed, so that the disk never waits for long
+
+
+class Limits(NamedTuple):
+    threads: int
+    buffer_size: int | None = None
+    concurrent: int | None = None
+
+
+class Driver:
+    def __init__(self, workspace: Workspace, limits: Limits, peers: Peers, budget: Budget) -> None:
+        self.limits, self.budget, self.peers = limits, budget, peers
+        self.lanes = min(limits.concurrent or 1, limits.buffer_size or 1 << 30, workspace.fragment_count)
+        self.halts: list[Callable[[], None]] = []  # each ends some compiled code
+        self.traffic = Traffic()
+        self._open(workspace, limits.buffer_size or workspace.fragment_count, self.lanes)
+
+    def use(self, workspace: Workspace) -> None:
+        """Go on with these fragments, which must number the vertices as the earlier ones did."""
+        self.pipeline.close()
+        self._open(workspace, self.pipeline.buffer_size, self.pipeline.lanes)
+
+    def _open(self, workspace: Workspace, buffer_size: int, lanes: int) -> None:
+        self.workspace, self.exchange = workspace, Exchange(workspace, self.peers, self.traffic)
+        self.parts, self.splits = workspace._parts, workspace.partitioner == "vertexcut"
+        self.own = [number for number in self.exchange.fragments if self.parts[number].length("members")]
+        self.pipeline = Pipeline(workspace, buffer_size, lanes, self._halt)
+        self.pipeline.traffic = self.traffic
+        self._members: dict[int, np.ndarray] = {}
+
+    def close(self) -> None:
+        """Let go of the fragments, and of everything that holds the run's arrays."""
+        self.pipeline.close()
+        self.halts.clear()
+
+    def _halt(self) -> None:
+        for halt in self.halts:
+            halt()
+
+    @contextlib.contextmanager
+    def allocating(self, resident: Callable[[Part], int], working: Callable[[Part], int]) -> Iterator[None]:
+        """Sets memory aside for a few fragments. The block makes its arrays, and what is left holds more fragments.
+
+        The functions give the bytes that a fragment takes in memory, and those it takes besides while it is computed.
+        """
+        budget, parts = self.budget, [self.parts[number] for number in self.own]
+        size, extra = (max([1, *map(cost, parts)]) for cost in (resident, working))
+        if not self.workspace._shelf.on_disk:
+            yield
+            return
+        budget.measure()
+        subject = f"{self.workspace._shelf.name} in {len(self.parts):,} fragment{'s' * (len(self.parts) != 1)}"
+        budget.require(size + extra, len(self.parts), subject)
+        lanes = self.pipeline.lanes = max(min(self.lanes, budget.room // (size + extra)), 1)
+        most = min(self.limits.buffer_size or len(parts), len(parts))
+        room = budget.room - lanes * extra
+        least = max(min(most, lanes + OVERLAP, max(room // (3 * size), lanes + 1), room // size), lanes)
+        budget.reserved = lanes * extra + least * size
+        yield
+        spare = max(min(budget.free // size, most - least), 0)
+        budget.reserved += spare * size
+        self.pipeline.buffer_size = least + spare
+
+    @property
+    def share(self) -> int:
+        """The threads for one fragment. It grows as other fragments finish or wait for the disk."""
+        return max(self.limits.threads // self.pipeline.busy, 1)
+
+    def sweep(self, numbers: Iterable[int], names: Collection[str], work: Work) -> None:
+        numbers = list(numbers)
+        if names:
+            self.traffic.skips += len(self.own) - len(numbers)
+        self.pipeline.sweep(numbers, names, work)
+
+    def members(self, number: int) -> np.ndarray:
+        """A fragment's vertices, without loading its edges."""
+        if number in self._members:
+            return self._members[number]
+        members = self.workspace._load(number, ["members"], False)["members"]
+        if self.budget.limit is None or members.base is not None:  # a mapped one costs the budget nothing
+            self._members[number] = members
+        return members
+
+    def flagged(self, flags: np.ndarray, copies: bool) -> list[int]:
+        """The fragments in which an owned vertex, or with `copies` any member, has its flag raised."""
+        return [
+            number
+            for number in self.own
+            if any_raised(flags[self.parts[number].owned]) or (copies and any_raised(flags.take(self.members(number))))
+        ]
+
+
+def any_raised(flags: np.ndarray) -> bool:
+    return bool(flags.view(bool).any())
+
+
+def raised(flags: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(flags.view(bool))

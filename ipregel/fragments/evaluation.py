@@ -1,0 +1,189 @@
+"""Runs a fragment program: `peval` on every fragment, then `inceval` wherever the exchange changed a value."""
+
+import contextlib
+import copy
+import dataclasses
+import itertools
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from ipregel.defines import Defines
+from ipregel.engine.binding import coded
+from ipregel.engine.result import Result, make_result
+from ipregel.errors import Error
+from ipregel.fragments.driver import Driver, raised
+from ipregel.fragments.exchange import Parcel
+from ipregel.fragments.files import Arrays
+from ipregel.fragments.memory import parts
+from ipregel.fragments.operators import Compiled, Uncompiled, differing, fragment_outline
+from ipregel.fragments.session import by_rank
+from ipregel.fragments.states import States
+from ipregel.fragments.view import View
+from ipregel.fragments.workspace import Part, side_arrays
+from ipregel.graph.ids import IdMap
+from ipregel.model.outline import Outline, has_method
+from ipregel.model.programs import fields_of
+from ipregel.model.types import FLOAT, dtype_of, scalars_of, stored_type, without_none
+
+NEEDED = side_arrays("out", True) | {"members"}
+
+
+def run_fragment_program(program: Any, driver: Driver, defines: Defines, backend: str, limit: int | None) -> Result:
+    outline, ids = fragment_outline(program), driver.workspace._topology.ids
+    if program.accumulate and any(leaf.kind == "b" for _, leaf in scalars_of(outline.value)):
+        raise Error(f"{outline.name}.accumulate needs values that can be subtracted, not {outline.value}")
+    seen = _with_codes(program, ids)
+    driver.halts += [lambda: None] * driver.lanes  # each lane's is that of the map that it runs
+    operators = Uncompiled(seen, outline) if backend == "python" else Compiled(seen, outline, driver, defines)
+    started = time.perf_counter()
+    with contextlib.closing(States(driver.budget)) as states:
+        rounds = _Rounds(seen, outline, driver, operators, states)
+        count, converged = rounds.run(limit)
+        values = by_rank(driver, rounds.owned_values(), dtype_of(outline.value))
+    if not has_method(program, "assemble") or driver.peers.rank:
+        return make_result(ids, values, outline.value, outline, count, converged, time.perf_counter() - started)
+    before = make_result(ids, values, outline.value, dataclasses.replace(outline, normalise=False), 0, True, 0)
+    values = np.array(program.assemble(driver.workspace.ids, before.values))
+    if values.shape[:1] != (ids.count,):
+        raise Error(
+            f"{outline.name}.assemble must return a value for each of the {ids.count:,} ids, not {values!r:.80}"
+        )
+    type_ = outline.value if values.dtype.names and values.dtype == before.values.dtype else FLOAT
+    values = values.astype(np.float64) if outline.normalise else values
+    result = make_result(IdMap(ids.count), values, type_, outline, count, converged, time.perf_counter() - started)
+    result._ids = ids  # what `assemble` returned is not translated again
+    return result
+
+
+def _with_codes(program: Any, ids: IdMap) -> Any:
+    """Parameters that are ids become what `f.ids` has for them."""
+    if ids.names is None:
+        return program
+    seen = copy.copy(program)
+    for name, annotation in fields_of(type(program)).items():
+        with contextlib.suppress(Error):
+            setattr(seen, name, coded(getattr(program, name, None), stored_type(without_none(annotation)), ids))
+    return seen
+
+
+def _change(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+    if not new.dtype.names:
+        with np.errstate(all="ignore"):
+            return np.asarray(new - old)
+    change = np.zeros_like(new)
+    for name in new.dtype.names:
+        change[name] = _change(new[name], old[name])
+    return change
+
+
+class _Rounds:
+    """`agreed` has each border vertex's value after the last exchange, which all its copies start a round with."""
+
+    def __init__(
+        self, program: Any, outline: Outline, driver: Driver, operators: Compiled | Uncompiled, states: States
+    ) -> None:
+        self.program, self.driver, self.operators, self.states = program, driver, operators, states
+        workspace, budget, dtype = driver.workspace, driver.budget, dtype_of(outline.value)
+        count, self.holders = workspace.vertex_count, workspace._table("holders")
+        ends = [0, *itertools.accumulate(driver.parts[number].length("members") for number in driver.own)]
+        self.places = {number: slice(ends[k], ends[k + 1]) for k, number in enumerate(driver.own)}
+
+        def resident(part: Part) -> int:
+            return 2 * part.contents.nbytes(NEEDED) + part.length("members") * (64 + dtype.itemsize)
+
+        def working(part: Part) -> int:
+            return 24 * part.length("out_neighbours") + part.length("members") * (32 + 4 * dtype.itemsize)
+
+        with driver.allocating(resident, working):
+            self.mail, self.reports = budget.zeros(count, np.uint8, hot=True), budget.zeros(count, self.holders.dtype)
+            self.agreed, self.inbox = budget.zeros(count, dtype, hot=True), budget.zeros(count, dtype, hot=True)
+            self.latest = budget.zeros(count if program.accumulate else 0, dtype)
+            self.values, self.indices = (
+                budget.zeros(ends[-1], dtype),
+                budget.zeros(ends[-1], workspace._facts.index_type),
+            )
+        operators.attach(self.inbox, self.mail)
+        self.views: dict[int, View] = {}
+        self.lock, self.count = threading.Lock(), 0
+        driver.pipeline.prepare, driver.pipeline.write_back = self._prepare, self._write_back
+
+    def _prepare(self, number: int, arrays: Arrays) -> int:
+        view = View(self.driver.workspace, number, arrays, self.values[self.places[number]], self.operators)
+        view.state, read = self.states.load(number)
+        self.views[number] = view
+        return read
+
+    def _write_back(self, number: int) -> int:
+        return self.states.save(number, self.views.pop(number).state)
+
+    def run(self, limit: int | None) -> tuple[int, bool]:
+        driver, numbers = self.driver, self.driver.own
+        while driver.exchange.total(len(numbers))[0]:
+            if self.count == limit:
+                return self.count, False
+            driver.sweep(numbers, NEEDED, self._evaluate)
+            self._agree()
+            numbers = [number for number in driver.flagged(self.mail, True) if len(self._outdated(number))]
+            self.mail[:] = self.reports[:] = 0
+            self.count += 1
+        return self.count, True
+
+    def _outdated(self, number: int) -> np.ndarray:
+        """The positions of the border vertices whose values here are not the agreed ones."""
+        indices, values = self.indices[self.places[number]], self.values[self.places[number]]
+        border = np.flatnonzero(self.holders[indices] > 1)
+        return border[differing(values[border], self.agreed[indices[border]])]
+
+    def _evaluate(self, lane: int, number: int, arrays: Arrays) -> None:
+        view = self.views[number]
+        view._lane = lane
+        if self.count == 0:
+            self.indices[self.places[number]] = view._indices
+            self.program.peval(view)
+        else:
+            changed = self._outdated(number)
+            view.values[changed] = self.agreed[view._indices[changed]]
+            self.program.inceval(view, changed)
+        sent = (
+            np.flatnonzero(view.border) if self.count == 0 and not self.program.accumulate else self._outdated(number)
+        )
+        indices, values = view._indices[sent].astype(np.int64), view.values[sent]
+        columns = [values, np.ones(len(sent), self.reports.dtype)]
+        if self.program.accumulate:
+            columns = [_change(values, self.agreed[indices]), columns[1], values]
+        with self.lock:
+            self._absorb(Parcel(indices, columns))
+
+    def _absorb(self, parcel: Parcel) -> None:
+        """The columns are what is combined, the number of copies that it speaks for, and perhaps one copy's value."""
+        self.operators.absorb(parcel)
+        self.reports[parcel.indices] += parcel.columns[1]
+        if self.program.accumulate:
+            self.latest[parcel.indices] = parcel.columns[2]
+
+    def _agree(self) -> None:
+        exchange, accumulates = self.driver.exchange, self.program.accumulate
+        exchange.to_owners(self.mail, [self.inbox, self.reports, *[self.latest] * accumulates], self._absorb)
+        for part in parts(exchange.owned.start, exchange.owned.stop):
+            reported = raised(self.mail[part]) + part.start
+            # A copy that has not reported still has the old value. Changes are added to that.
+            old = reported if accumulates else reported[self.reports[reported] < self.holders[reported]]
+            self.operators.absorb(Parcel(old, [self.agreed[old]]))
+            self.agreed[reported] = self.inbox[reported]
+            if accumulates:  # subtracting and adding again would round
+                alone = reported[self.reports[reported] == 1]
+                self.agreed[alone] = self.latest[alone]
+        exchange.to_copies(self.mail, [self.agreed])
+
+    def owned_values(self) -> np.ndarray:
+        """By index. They take the place of the agreed ones."""
+        self.driver.close()
+        self.views.clear()
+        for number in self.driver.own if self.count else ():
+            part, indices = self.driver.parts[number], self.indices[self.places[number]]
+            final = (indices >= part.first) & (indices < part.last) & (self.holders[indices] == 1)
+            self.agreed[indices[final]] = self.values[self.places[number]][final]
+        return self.agreed[self.driver.exchange.owned]

@@ -1,0 +1,316 @@
+"""The files of a workspace: arrays with checksums, and the manifest that lists them. See docs/fragments.md."""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+import re
+import shutil
+import stat
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipregel.errors import Error
+from ipregel.formats import _verify
+from ipregel.fragments._mapping import Mapping
+from ipregel.fragments.memory import MIB, Budget, bytes_of, items_of, paged, parts, read_at, reason_of, write_at
+
+FORMAT, VERSION = "ipregel workspace", 1
+MANIFEST, TABLES = "workspace.json", "vertices"
+OWN_FILE = re.compile(r"workspace\.json|vertices|fragment-\d+")
+ALIGNMENT = 64
+WINDOW = MIB  # bytes that are checked at a time: the second look at them comes from the cache
+MAPPED = 1 << 18  # a smaller array is copied, since a process may have only so many mappings
+
+Arrays = dict[str, np.ndarray]
+Inspection = Callable[[str, np.ndarray], bool]
+
+
+class Entry(NamedTuple):
+    """Where an array lies in its file."""
+
+    dtype: Any  # NumPy's name, or a list of [name, dtype] for a record
+    length: int
+    offset: int
+    checksum: str
+
+    @property
+    def nbytes(self) -> int:
+        return self.length * dtype_from(self.dtype).itemsize
+
+
+class Contents(NamedTuple):
+    size: int
+    arrays: dict[str, Entry]
+
+    def nbytes(self, names: Iterable[str]) -> int:
+        """Arrays that lie in the same place count once."""
+        return sum(
+            size for _, size in {(e.offset, e.nbytes) for e in map(self.arrays.__getitem__, self.present(names))}
+        )
+
+    def present(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if name in self.arrays]
+
+
+def dtype_text(dtype: np.dtype) -> Any:
+    if dtype.names:
+        return [[name, dtype_text(dtype[name])] for name in dtype.names]
+    return f"S{dtype.itemsize}" if dtype.kind == "S" else dtype.name
+
+
+def dtype_from(text: Any) -> np.dtype:
+    if isinstance(text, list):
+        return np.dtype([(name, dtype_from(part)) for name, part in text], align=True)
+    if not re.fullmatch(r"bool|u?int(8|16|32|64)|float(32|64)|S[1-9][0-9]{0,3}", text):
+        raise ValueError(text)
+    return np.dtype(text)
+
+
+def fragment_file(number: int) -> str:
+    return f"fragment-{number}"
+
+
+def checksum(array: np.ndarray, inspect: Callable[[np.ndarray], bool] | None = None) -> str:
+    """`inspect` sees the items in windows that overlap by one. If it objects, the checksum is empty."""
+    data, total = bytes_of(array), 0
+    for part in parts(0, len(data), WINDOW):
+        total += _verify.checksum(data[part], part.start // _verify.BLOCK_BYTES, 1)
+        if inspect and not inspect(array[max(part.start // array.itemsize - 1, 0) : part.stop // array.itemsize]):
+            return ""
+    return f"{total % 2**64:016x}"
+
+
+def damaged(name: object, damage: str) -> Error:
+    return Error(f"{name} is damaged: {damage}; partition the graph again")
+
+
+class InMemory:
+    """Stands in for a folder, for fragments that are never written."""
+
+    name, on_disk = "the graph", False
+
+    def __init__(self) -> None:
+        self._files: dict[str, Arrays] = {}
+
+    def write(self, file: str, arrays: Arrays) -> Contents:
+        self._files[file] = arrays
+        return Contents(0, {name: Entry(dtype_text(a.dtype), len(a), id(a), "") for name, a in arrays.items()})
+
+    def read(self, file: str, contents: Contents, names: Iterable[str], inspect: Inspection, fill: bool) -> Arrays:
+        return {name: self._files[file][name] for name in contents.present(names)}
+
+
+class Folder:
+    """Each array is checked the first time that it is read, and again if its file has been touched since."""
+
+    on_disk = True
+
+    def __init__(self, path: str | os.PathLike[str], name: str) -> None:
+        self.path, self.name = Path(os.path.abspath(path)), name
+        self._checked: dict[tuple[str, str], tuple[int, ...]] = {}
+
+    def write(self, file: str, arrays: Arrays) -> Contents:
+        with open(self.path / file, "xb", buffering=0) as stream:
+            return _write(stream.fileno(), arrays, 0)
+
+    def check_size(self, file: str, contents: Contents, status: os.stat_result | None = None) -> None:
+        with self._reading(file):
+            status = status or os.stat(self.path / file)
+        if not stat.S_ISREG(status.st_mode):
+            raise damaged(self.name, f"{file} is not a regular file")
+        if status.st_size != contents.size:
+            change = "is cut short" if status.st_size < contents.size else "has grown"
+            raise damaged(self.name, f"{file} {change}: it has {status.st_size:,} bytes, not {contents.size:,}")
+
+    def read(self, file: str, contents: Contents, names: Iterable[str], inspect: Inspection, fill: bool) -> Arrays:
+        """With `fill` the arrays are in memory on return. Otherwise their pages come and go."""
+        arrays: Arrays = {}
+        with self._reading(file), open(self.path / file, "rb", buffering=0) as stream:
+            status = os.fstat(stream.fileno())
+            self.check_size(file, contents, status)
+            version = status.st_ino, status.st_mtime_ns, status.st_ctime_ns
+            for name in contents.present(names):
+                entry = contents.arrays[name]
+                twin = next((other for other in arrays if contents.arrays[other] == entry), None)
+                if twin and twin.partition("_")[2] == name.partition("_")[2]:
+                    arrays[name] = arrays[twin]
+                    continue
+                arrays[name] = _array(stream.fileno(), entry, fill)
+                if self._checked.get((file, name)) != version:
+                    if checksum(arrays[name], lambda window: inspect(name, window)) != entry.checksum:  # noqa: B023
+                        raise damaged(self.name, f"the array {name} in {file} has been altered")
+                    self._checked[file, name] = version
+        return arrays
+
+    @contextlib.contextmanager
+    def _reading(self, file: str) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError:
+            raise damaged(self.name, f"{file} is missing") from None
+        except OSError as error:
+            raise Error(f"cannot read {os.path.join(self.name, file)}: {reason_of(error)}") from None
+
+    def write_manifest(self, facts: dict[str, Any]) -> None:
+        facts = json.loads(json.dumps(facts))
+        whole = {"format": FORMAT, "version": VERSION, "checksum": _digest(facts), "graph": facts}
+        (self.path / MANIFEST).write_text(json.dumps(whole) + "\n", encoding="ascii")
+
+    def read_manifest(self) -> dict[str, Any]:
+        if not self.path.is_dir():
+            what = "it is not a folder" if self.path.exists() else "there is no such folder"
+            raise Error(f"{self.name} is not a workspace: {what}; `ipregel partition` makes one")
+        if not (self.path / MANIFEST).is_file():
+            raise Error(f"{self.name} is not a finished workspace: it has no {MANIFEST}; `ipregel partition` makes one")
+        with self._reading(MANIFEST):
+            text = (self.path / MANIFEST).read_bytes()
+        try:
+            whole = json.loads(text)
+        except (ValueError, RecursionError):
+            raise damaged(self.name, f"{MANIFEST} cannot be parsed") from None
+        if not isinstance(whole, dict) or whole.get("format") != FORMAT:
+            raise Error(f"{self.name} is not a workspace: its {MANIFEST} is of another kind")
+        if (version := whole.get("version")) != VERSION:
+            newer = "; upgrade ipregel" * (isinstance(version, int) and version > VERSION)
+            raise Error(
+                f"{self.name} has version {version!r} of the workspace format, "
+                f"and this ipregel reads version {VERSION}{newer}"
+            )
+        if not isinstance(whole.get("graph"), dict) or whole.get("checksum") != _digest(whole["graph"]):
+            raise damaged(self.name, f"the checksum of {MANIFEST} is wrong")
+        return dict(whole["graph"])
+
+
+class Nameless:
+    """Stands in for a folder, with everything in one scratch file."""
+
+    on_disk = True
+
+    def __init__(self, budget: Budget, name: str) -> None:
+        self.name, self._budget, self._file, self._size = name, budget, budget.scratch_file(), 0
+        weakref.finalize(self, self._file.close)
+
+    def write(self, file: str, arrays: Arrays) -> Contents:
+        with self._budget.writing():
+            contents = _write(self._file.fileno(), arrays, self._size)
+        self._size = contents.size
+        return contents
+
+    def read(self, file: str, contents: Contents, names: Iterable[str], inspect: Inspection, fill: bool) -> Arrays:
+        entries = {name: contents.arrays[name] for name in contents.present(names)}
+        arrays = {(entry.offset, entry.nbytes): entry for entry in entries.values()}
+        loaded = {place: _array(self._file.fileno(), entry, fill) for place, entry in arrays.items()}
+        return {name: loaded[e.offset, e.nbytes].view(dtype_from(e.dtype)) for name, e in entries.items()}
+
+
+Shelf = Folder | InMemory | Nameless
+
+
+def _write(descriptor: int, arrays: Arrays, size: int) -> Contents:
+    """Append to a file of this size. An array that has two names is written once."""
+    entries: dict[int, Entry] = {}
+    for array in arrays.values():
+        if id(array) not in entries:
+            size += -size % ALIGNMENT
+            entries[id(array)] = Entry(dtype_text(array.dtype), len(array), size, checksum(array))
+            write_at(descriptor, array, size)
+            size += array.nbytes
+    os.ftruncate(descriptor, size)
+    return Contents(size, {name: entries[id(array)] for name, array in arrays.items()})
+
+
+def _digest(facts: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def _array(descriptor: int, entry: Entry, fill: bool) -> np.ndarray:
+    dtype = dtype_from(entry.dtype)
+    if entry.nbytes < MAPPED:
+        array = np.empty(entry.length, dtype)
+        read_at(descriptor, array, entry.offset)
+        array.flags.writeable = False
+        return array
+    if not fill:
+        return items_of(paged(descriptor, entry.offset, entry.nbytes), dtype)
+    mapping = Mapping(descriptor, entry.offset, entry.nbytes)
+    mapping.fill()
+    return items_of(mapping, dtype)
+
+
+@contextlib.contextmanager
+def new_folder(path: str | os.PathLike[str]) -> Iterator[Folder]:
+    """A hidden folder that takes the place of `path` when the block succeeds, and is removed when it fails."""
+    name = os.fspath(path)
+    if not name or "\0" in name or name == "-":
+        raise Error(f"cannot write {name!r}: a workspace is a folder")
+    target = Path(os.path.realpath(name))
+    try:
+        _check_replaceable(target, name)
+        _remove_abandoned(target)
+        draft = _beside(target)
+        draft.mkdir()
+        lock = os.open(draft, os.O_RDONLY)
+        try:
+            with contextlib.suppress(OSError):  # a file system without locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            yield Folder(draft, name)
+            _check_replaceable(target, name)
+            _replace(draft, target)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+            os.close(lock)
+    except OSError as error:
+        raise Error(f"cannot write {name}: {reason_of(error)}") from None
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.part")
+
+
+def _holds_only_own(folder: Path) -> bool:
+    return all(OWN_FILE.fullmatch(file.name) and file.is_file() for file in folder.iterdir())
+
+
+def _check_replaceable(target: Path, name: str) -> None:
+    if not target.parent.is_dir():
+        raise Error(f"cannot write {name}: the folder {target.parent} does not exist")
+    if not target.exists():
+        return
+    if not target.is_dir():
+        raise Error(f"cannot write {name}: it is a file, and a workspace is a folder")
+    files = {file.name for file in target.iterdir()}
+    ours = fragment_file(0) in files or MANIFEST in files
+    if files and not (ours and _holds_only_own(target) and len(files) > 1):
+        raise Error(f"cannot write {name}: the folder holds files that are not a workspace's")
+    if target == Path.cwd() or target.is_mount():
+        raise Error(f"cannot write {name}: this folder cannot be replaced, so name a new one within it")
+
+
+def _remove_abandoned(target: Path) -> None:
+    """A process that was killed leaves its draft, and no lock on it."""
+    for draft in target.parent.iterdir():
+        if re.fullmatch(rf"\.{re.escape(target.name[:40])}\.[0-9a-f]{{12}}\.part", draft.name) and draft.is_dir():
+            with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+                lock = os.open(draft, os.O_RDONLY)
+                stack.callback(os.close, lock)
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if _holds_only_own(draft):
+                    shutil.rmtree(draft)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    old = _beside(target)
+    try:
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        shutil.rmtree(old, ignore_errors=True)

@@ -1,0 +1,269 @@
+"""The memory budget: arrays that go to nameless scratch files when they do not fit, and the watch on the peak."""
+
+import contextlib
+import errno
+import logging
+import math
+import numbers
+import os
+import re
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.fragments._mapping import Mapping
+
+MIB = 1 << 20
+BARE = 64 * MIB  # a process that holds more than this at the start holds the caller's own data
+SMALL = 1 << 16  # bytes that are not worth a file
+WRITING_BYTES = 32 * MIB  # what writing a result may take at once
+WATCH_SECONDS = 0.002
+
+# Mapped files whose pages can be handed back at any time, each with whether it is read at random.
+_mappings: "weakref.WeakKeyDictionary[Mapping, bool]" = weakref.WeakKeyDictionary()
+_listing = threading.Lock()
+_watching: list["Budget"] = []
+
+
+def parse_size(size: int | str | None) -> int | None:
+    """Bytes, from a number or a text such as 512M or 1.5GiB. Every unit is a power of 1024."""
+    if size is None:
+        return None
+    count = 0.0
+    if isinstance(size, numbers.Real) and not isinstance(size, bool):
+        count = float(size)
+    elif isinstance(size, str) and (
+        match := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?\s*", size.lower())
+    ):
+        count = float(match[1]) * 1024 ** " kmgt".index(match[2] or " ")
+    if not 1 <= count < 2**63:
+        raise UsageError(f"memory must be a size such as 512M or 2G, not {size!r}")
+    return int(count)
+
+
+def shown_size(size: float) -> str:
+    for unit, name in ((1 << 30, "GiB"), (MIB, "MiB"), (1 << 10, "KiB")):
+        if size >= unit:
+            return f"{size / unit:,.1f} {name}"
+    return f"{size:,.0f} bytes"
+
+
+def resident_bytes() -> int:
+    try:
+        with open("/proc/self/statm", "rb") as file:
+            return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    except OSError:
+        return BARE
+
+
+def paged(descriptor: int, offset: int, size: int, *, writable: bool = False, hot: bool = False) -> Mapping:
+    """A mapping that gives way when the process nears its budget."""
+    mapping = Mapping(descriptor, offset, size, writable)
+    with _listing:
+        _mappings[mapping] = hot
+    return mapping
+
+
+def items_of(mapping: Any, dtype: Any, count: int = -1) -> np.ndarray:
+    return np.frombuffer(mapping, dtype, count)
+
+
+def scratch_folder() -> str:
+    """/tmp is often memory itself, so /var/tmp is preferred to it."""
+    named = any(os.environ.get(name) for name in ("TMPDIR", "TEMP", "TMP"))
+    return "/var/tmp" if not named and os.access("/var/tmp", os.W_OK | os.X_OK) else tempfile.gettempdir()
+
+
+def reason_of(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()
+
+
+class Budget:
+    """Without a limit, the budget is most of the free memory, and the system does the paging."""
+
+    def __init__(self, limit: int | None, folder: str | None = None) -> None:
+        self.limit, self.folder = limit, folder
+        self.base = resident_bytes()
+        if limit is None:
+            from ipregel.formats.listing import available_memory
+
+            self.ceiling = self.base + available_memory() * 3 // 4
+        else:
+            self.ceiling = limit + max(self.base - BARE, 0)
+        self.margin = max(self.ceiling // 8, 16 * MIB)  # for temporaries, and the pages of mapped files
+        self.held = self.reserved = self.spilled = self._peak = 0
+
+    def measure(self) -> None:
+        """Take what the process holds now, such as compiled code and parameters, as given."""
+        from ipregel.graph._rows import release_free_memory
+
+        if self.limit is not None:
+            release_free_memory()
+            _release(hot=True)
+            self.base = resident_bytes() - self.held
+
+    @property
+    def room(self) -> int:
+        """For fragments and arrays together."""
+        return self.ceiling - self.margin - self.base
+
+    @property
+    def free(self) -> int:
+        return self.room - self.held - self.reserved
+
+    def zeros(self, count: int, dtype: Any, *, hot: bool = False) -> np.ndarray:
+        """An array in memory if there is room, and otherwise in a file. A `hot` one is read at random."""
+        size = count * np.dtype(dtype).itemsize
+        if size <= max(self.free, SMALL):
+            array = np.zeros(count, dtype)
+            self.held += size
+            weakref.finalize(array, self._forget, size)
+            return array
+        return self.in_file(count, dtype, hot)
+
+    def in_file(self, count: int, dtype: Any, hot: bool = False) -> np.ndarray:
+        size = max(count * np.dtype(dtype).itemsize, 1)
+        with self.writing(), self.scratch_file() as file:
+            _claim_space(file, size)
+            mapping = paged(file.fileno(), 0, size, writable=True, hot=hot)
+        self.spilled += size
+        return items_of(mapping, dtype, count)
+
+    def set_aside(self, array: np.ndarray, wanted: int) -> np.ndarray:
+        """Move an array that is not needed for now to a file, unless `wanted` bytes are free anyway."""
+        if wanted <= self.free or array.nbytes <= SMALL or not array.flags.owndata:
+            return array
+        moved = self.in_file(len(array), array.dtype)
+        for part in parts(0, len(array)):
+            moved[part] = array[part]
+        return moved
+
+    def prepare_to_write(self) -> None:
+        """The writers of results know nothing of the budget, so from now on mapped pages are handed back sooner."""
+        self.measure()
+        self.margin += WRITING_BYTES * 3 // 2
+
+    def _forget(self, size: int) -> None:
+        self.held -= size
+
+    def scratch_file(self) -> IO[bytes]:
+        """It has no name, so nothing is left of it however the process ends."""
+        self.folder = self.folder or scratch_folder()
+        with self.writing():
+            return tempfile.TemporaryFile(dir=self.folder, buffering=0)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise Error(f"cannot write scratch files in {self.folder}: {reason_of(error)}") from None
+
+    def require(self, largest: int, fragments: int, subject: str) -> None:
+        """Refuse a budget that cannot hold the largest fragment."""
+        if largest <= self.room:
+            return
+        budget = "the free memory" if self.limit is None else f"a memory budget of {shown_size(self.limit)}"
+        room, advice = self.room, ""
+        if room < MIB:
+            least = math.ceil(max((self.base + 32 * MIB) * 8 / 7, self.base + 48 * MIB) / MIB)
+            room, advice = 32 * MIB, f"the process itself takes {shown_size(self.base)}; with --memory {least}M, "
+        enough = math.ceil(fragments * largest * 3 / room)  # so that loading and computing can overlap
+        raise Error(
+            f"{budget} is too small for {subject}, whose largest fragment needs {shown_size(largest)}: "
+            f"{advice}{enough if largest > room else fragments} fragments would do (ipregel partition --fragments)"
+        )
+
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        """Keeps the pages of mapped files from taking the process beyond its limit."""
+        if self.limit is None:
+            yield
+            return
+        done = threading.Event()
+
+        def watch() -> None:  # for native code that reads at random; the rest calls `trim` as it goes
+            while not done.wait(WATCH_SECONDS):
+                self._trim()
+
+        thread = threading.Thread(target=watch, name="ipregel-memory", daemon=True)
+        thread.start()
+        _watching.append(self)
+        try:
+            yield
+        finally:
+            _watching.remove(self)
+            done.set()
+            thread.join()
+        if self._peak > self.ceiling:
+            logging.getLogger("ipregel").warning(
+                "the process went %s over its memory budget: ids that are texts, a program's parameters and "
+                "whatever its own Python makes cannot be moved to disk",
+                shown_size(self._peak - self.ceiling),
+            )
+
+    def _trim(self) -> None:
+        for hot in (False, True):
+            self._peak = max(self._peak, resident := resident_bytes())
+            if resident <= self.ceiling - self.margin * 2 // 3:
+                return
+            _release(hot)
+
+
+def trim() -> None:
+    """Hand mapped pages back now, if the process is near a limit."""
+    for budget in list(_watching):
+        budget._trim()
+
+
+def _release(hot: bool) -> None:
+    with _listing:
+        listed = list(_mappings.items())
+    for mapping, is_hot in listed:
+        if hot or not is_hot:
+            mapping.release()
+
+
+def _claim_space(file: IO[bytes], size: int) -> None:
+    """A full disk must be found now. Later, in a mapped page, it would be a signal."""
+    if hasattr(os, "posix_fallocate"):
+        try:
+            return os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+                raise
+    for start in range(0, size, MIB):
+        write_at(file.fileno(), np.zeros(min(MIB, size - start), np.uint8), start)
+
+
+def bytes_of(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
+def write_at(descriptor: int, array: np.ndarray, offset: int) -> None:
+    data = bytes_of(array)
+    for part in parts(0, len(data), 2 * MIB):
+        done = part.start
+        while done < part.stop:
+            done += os.pwrite(descriptor, data[done : part.stop].data, offset + done)
+
+
+def read_at(descriptor: int, array: np.ndarray, offset: int) -> None:
+    data, done = bytes_of(array), 0
+    while done < len(data):
+        if not (count := os.preadv(descriptor, [data[done:].data], offset + done)):
+            raise OSError(errno.EIO, "the file is cut short")
+        done += count
+
+
+def parts(start: int, stop: int, step: int = 1 << 17) -> Iterator[slice]:
+    """Slices short enough that NumPy's temporaries stay within the margin, with a `trim` between them."""
+    for first in range(start, stop, step):
+        yield slice(first, min(first + step, stop))
+        if stop - start > step:
+            trim()

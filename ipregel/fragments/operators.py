@@ -1,0 +1,214 @@
+"""The compiled parts of a fragment program: `combine`, and the functions given to `edge_map` and `vertex_map`."""
+
+import copy
+import dataclasses
+import inspect
+import threading
+import types
+import typing
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ipregel.compiler import algebra, ir
+from ipregel.compiler.frontend import Typer
+from ipregel.compiler.usage import reachable
+from ipregel.defines import EVERYTHING, Defines
+from ipregel.engine.numbers import stored
+from ipregel.engine.parameters import parameter_values
+from ipregel.engine.plan import Plan, check_weights
+from ipregel.engine.result import as_python
+from ipregel.engine.variants import choose_variant
+from ipregel.errors import Error, UsageError
+from ipregel.fragments.driver import Driver
+from ipregel.fragments.exchange import Parcel
+from ipregel.fragments.lanes import Lane, as_planned, extension_of, launch_on
+from ipregel.graph.rows import Rows
+from ipregel.model.outline import Outline, _arguments_for_program, has_method, outline_of
+from ipregel.model.programs import VertexProgram
+from ipregel.model.types import ID, NONE, VERTEX, Record, with_width
+
+REMEMBERED = 32  # functions whose compiled form is kept at hand
+GIVEN = "the function"  # the name under which a stand-in class holds it, and so the one in messages
+
+
+def _compute(self: object, v: Any) -> None:
+    """The compiler expects a vertex program. This one is never run."""
+    v.vote_to_halt()
+
+
+def fragment_outline(program: Any) -> Outline:
+    name = type(program).__name__
+    for method in ("peval", "inceval", "combine"):
+        if not has_method(program, method):
+            raise Error(f"{name} is a fragment program, so it needs a `{method}` method")
+    value = _arguments_for_program(type(program))[0]
+    if isinstance(value, typing.TypeVar):
+        raise Error(f"{name} must name the type of its values, as in ip.FragmentProgram[float]")
+    members = {key: getattr(program, key) for key in ("width", "edge_type", "normalise") if hasattr(program, key)}
+    base: Any = VertexProgram
+    return outline_of(
+        types.new_class(name, (base[value, value],), {}, lambda ns: ns.update(members, compute=_compute))()
+    )
+
+
+class Compiled:
+    def __init__(self, program: Any, outline: Outline, driver: Driver, defines: Defines) -> None:
+        self.program, self.outline, self.driver, self.defines = program, outline, driver, defines
+        self._lock = threading.Lock()
+        self._maps: dict[object, tuple[list[Lane], object]] = {}
+        self._absorbing = self._lanes(None, None)[0]
+
+    def attach(self, inbox: np.ndarray, mail: np.ndarray) -> None:
+        self._leader.attach(next_inbox=inbox, next_mail=mail)
+
+    def absorb(self, parcel: Parcel) -> None:
+        """Combine the first column into the mailboxes. One thread at a time."""
+        self._absorbing.turn_to(None).with_extra(np.ascontiguousarray(parcel.columns[0])).visit(
+            "absorb", parcel.indices
+        )
+
+    def _typed(self, outline: Outline, kind: str | None, function: Any) -> ir.TypedProgram:
+        members: dict[str, Any] = {"compute": _compute}
+        if kind:
+            members[GIVEN] = function.__func__ if inspect.ismethod(function) else staticmethod(function)
+        stand_in = copy.copy(self.program)
+        stand_in.__class__ = type(outline.name, (type(self.program),), members)
+        typer, value = Typer(stand_in, outline, {}), outline.value
+        methods = {"combine": typer.method("combine", [value, value], value)}
+        if kind:
+            arguments = [value, value, outline.edge] if kind == "edge_map" else [ID, value]
+            methods["mapped"] = typer.method(GIVEN, arguments, value)
+        methods["compute"] = typer.method("compute", [VERTEX], NONE)
+        return ir.TypedProgram(outline, methods, typer.parameters, {}, typer.constants)
+
+    def _lanes(self, kind: str | None, function: Any) -> list[Lane]:
+        driver, typed = self.driver, self._typed(self.outline, kind, function)
+        parameters, topology = parameter_values(self.program, typed, None), as_planned(driver.workspace)
+        if kind is None:
+            self._check_combine(typed, parameters)
+        if kind == "edge_map" and (ir.reads(typed.methods["mapped"], 2) or isinstance(self.outline.edge, Record)):
+            check_weights(self.outline, topology)
+        used = reachable(typed, parameters)
+        choice = choose_variant(typed, used, Defines(lock=self.defines.lock), EVERYTHING)
+        choice = choice._replace(variant=choice.variant._replace(wide_indices=topology.index_type.itemsize == 8))
+        plan = Plan(self.program, typed, parameters, used, self.defines, choice, (1.0, 1.0), None)
+        extension = extension_of("maps", kind, lists_woken=True) if kind else extension_of()
+        leader = launch_on(driver.workspace, plan, driver.limits.threads, extension)
+        if kind is None:
+            self._leader = leader.machine
+        return [Lane(leader, lambda: driver.share, False) for _ in range(driver.lanes if kind else 1)]
+
+    def _check_combine(self, typed: ir.TypedProgram, parameters: dict[str, Any]) -> None:
+        """Of a vector's, the laws are proved for one element, if it makes sense on one."""
+        if self.outline.width:
+            element = with_width(self.outline.value, None)
+            try:
+                typed = self._typed(
+                    dataclasses.replace(self.outline, value=element, message=element, width=None), None, None
+                )
+            except Error:
+                return
+        algebra.check_combine(typed, parameters)
+
+    def _lane_for(self, kind: str, function: Any, lane: int) -> Lane:
+        plain = getattr(function, "__func__", function)
+        if not isinstance(plain, types.FunctionType) or getattr(function, "__self__", self.program) is not self.program:
+            raise UsageError(f"{kind} needs a function, a lambda or a method of the program, not {function!r:.80}")
+        # What a function reads from around it is compiled in, so a change there makes another function of it.
+        around = [cell.cell_contents for cell in plain.__closure__ or ()]
+        around += [plain.__globals__.get(name) for name in plain.__code__.co_names]
+        key = (
+            kind,
+            plain.__code__,
+            *(repr(x) if isinstance(x, int | float | str | np.generic) else id(x) for x in around),
+        )
+        with self._lock:
+            lanes = self._maps.pop(key)[0] if key in self._maps else self._lanes(kind, function)
+            self._maps[key] = lanes, around
+            if len(self._maps) > REMEMBERED:
+                del self._maps[next(iter(self._maps))]
+            launch = lanes[lane].launch
+            launch.packed.update(parameter_values(self.program, launch.plan.typed, None))
+        self.driver.halts[lane] = lanes[lane].native.halt
+        return lanes[lane]
+
+    def edge_map(self, function: Any, active: np.ndarray, rows: Rows, place: "Place") -> np.ndarray:
+        lane = self._ready("edge_map", function, place)
+        lane.with_loops({"out_offsets": rows.offsets, "out_neighbours": rows.neighbours} | _weights(rows))
+        work = int((rows.offsets[active[:4096] + 1] - rows.offsets[active[:4096]]).sum())
+        with lane.machine:
+            offered = place.woken[: lane.visit("offer", active, work)].copy()
+            return self._done(lane, place, lane.visit("accept", offered))
+
+    def vertex_map(self, function: Any, active: np.ndarray, place: "Place") -> np.ndarray:
+        lane = self._ready("vertex_map", function, place)
+        with lane.machine:
+            return self._done(lane, place, lane.visit("apply", active))
+
+    def _ready(self, kind: str, function: Any, place: "Place") -> Lane:
+        lane = self._lane_for(kind, function, place.lane).turn_to(None).with_extra(place.indices)
+        lane.machine.attach(values=place.values, next_inbox=place.inbox, next_mail=place.mail, woken=place.woken)
+        return lane
+
+    def _done(self, lane: Lane, place: "Place", changed: int) -> np.ndarray:
+        lane.with_extra(None).machine.attach(values=None, next_inbox=None, next_mail=None, woken=None)
+        return np.sort(place.woken[:changed])
+
+
+def _weights(rows: Rows) -> dict[str, np.ndarray]:
+    return {} if rows.weights is None else {"out_weights": rows.weights}
+
+
+class Place:
+    """The arrays that a map works on, by position in a fragment."""
+
+    def __init__(self, lane: int, indices: np.ndarray, ids: np.ndarray, values: np.ndarray) -> None:
+        self.lane, self.indices, self.ids, self.values = lane, indices, ids, values
+        self.inbox, self.mail = np.empty_like(values), np.zeros(len(values), np.uint8)
+        self.woken = np.empty(len(values), np.int64)
+
+
+class Uncompiled:
+    """The same, for `backend="python"`."""
+
+    def __init__(self, program: Any, outline: Outline) -> None:
+        self.combine, self.outline = program.combine, outline
+
+    def attach(self, inbox: np.ndarray, mail: np.ndarray) -> None:
+        self._inbox, self._mail = inbox, mail
+
+    def _read(self, values: np.ndarray, position: int) -> Any:
+        return stored(as_python(values[position : position + 1], self.outline.value)[0], self.outline.value)
+
+    def absorb(self, parcel: Parcel) -> None:
+        for k, index in enumerate(parcel.indices.tolist()):
+            value = self._read(parcel.columns[0], k)
+            self._inbox[index] = self.combine(self._read(self._inbox, index), value) if self._mail[index] else value
+            self._mail[index] = 1
+
+    def edge_map(self, function: Callable[..., Any], active: np.ndarray, rows: Rows, place: Place) -> np.ndarray:
+        before, values = place.values.copy(), place.values
+        for source in active.tolist():
+            for arc in range(rows.offsets[source], rows.offsets[source + 1]):
+                target = int(rows.neighbours[arc])
+                weight = stored(1 if rows.weights is None else rows.weights[arc].item(), self.outline.edge)
+                offered = function(self._read(before, source), self._read(before, target), weight)
+                values[target] = self.combine(self._read(values, target), stored(offered, self.outline.value))
+        return np.flatnonzero(differing(before, values))
+
+    def vertex_map(self, function: Callable[..., Any], active: np.ndarray, place: Place) -> np.ndarray:
+        before = place.values.copy()
+        for position in active.tolist():
+            value = function(stored(int(place.ids[position]), ID), self._read(before, position))
+            place.values[position] = stored(value, self.outline.value)
+        return np.flatnonzero(differing(before, place.values))
+
+
+def differing(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Which items differ. One NaN is as good as another."""
+    if a.dtype.names:
+        return np.logical_or.reduce([differing(a[name], b[name]) for name in a.dtype.names])
+    unequal = (a != b) & ((a == a) | (b == b))
+    return np.asarray(unequal.any(axis=1) if a.ndim > 1 else unequal)

@@ -1,0 +1,127 @@
+"""`ip.partition`."""
+
+import contextlib
+import logging
+import math
+import numbers
+import os
+from typing import Any, Literal
+
+import numpy as np
+
+from ipregel.errors import Error, UsageError
+from ipregel.formats.atomic import PathLike
+from ipregel.fragments.building import building_bytes, deal, write_workspace
+from ipregel.fragments.files import InMemory, Shelf, new_folder
+from ipregel.fragments.memory import MIB, Budget, parse_size, shown_size
+from ipregel.fragments.placement import place
+from ipregel.fragments.sources import Edges, spool_edges
+from ipregel.fragments.spool import Spool
+from ipregel.fragments.workspace import Workspace, check_partitioner, manifest_of, open_workspace
+from ipregel.graph import Graph, _rows
+from ipregel.threads import resolve_threads
+
+MAX_FRAGMENTS = 1 << 16
+BYTES_PER_EDGE = 96  # of the temporaries for a block
+USUAL_FRAGMENT = 32 * MIB
+
+log = logging.getLogger("ipregel")
+
+
+def partition(
+    graph: Graph | PathLike,
+    workspace: PathLike,
+    *,
+    fragments: int | None = None,
+    partitioner: Literal["edgecut", "vertexcut"] = "edgecut",
+    memory: int | str | None = None,
+    threads: int | None = None,
+    **reading: Any,
+) -> Workspace:
+    """Cut a graph, or a file that `read_graph` can read with the same options, into a folder of fragments.
+
+    `memory`, such as "512M", bounds the peak of the process. `fragments` defaults to a number that suits it.
+    The folder appears whole or not at all, and takes the place of an earlier workspace.
+    """
+    check_partitioner(partitioner)
+    check_fragments(fragments)
+    if not isinstance(workspace, str | os.PathLike):
+        raise UsageError(f"a workspace is named by a path, not by {type(workspace).__name__}")
+    limit, threads = parse_size(memory), resolve_threads(threads)
+    if isinstance(graph, str | os.PathLike) and os.path.isfile(os.path.join(graph, "workspace.json")):
+        graph = open_workspace(graph)
+    with new_folder(workspace) as folder:
+        budget = Budget(limit, str(folder.path.parent))
+        try:
+            with budget.watched():
+                made = _cut(graph, folder, budget, fragments, partitioner, threads, reading)
+        except MemoryError:
+            raise Error("there is not enough memory to partition the graph; --memory says how much there is") from None
+        folder.write_manifest(manifest_of(made))
+    log.info("%s", _summary(made))
+    return open_workspace(workspace)
+
+
+def partition_in_memory(graph: Graph, fragments: int, partitioner: str, threads: int) -> Workspace:
+    check_partitioner(partitioner)
+    check_fragments(fragments)
+    return _cut(graph, InMemory(), Budget(None), fragments, partitioner, threads, {})
+
+
+def check_fragments(fragments: object) -> None:
+    whole = isinstance(fragments, numbers.Integral) and not isinstance(fragments, bool)
+    if fragments is not None and not (whole and 1 <= fragments <= MAX_FRAGMENTS):  # type: ignore[operator]
+        raise UsageError(f"fragments must be a whole number from 1 to {MAX_FRAGMENTS:,}, not {fragments!r}")
+
+
+def _cut(
+    graph: Graph | PathLike,
+    shelf: Shelf,
+    budget: Budget,
+    fragments: int | None,
+    partitioner: str,
+    threads: int,
+    reading: dict[str, Any],
+) -> Workspace:
+    with contextlib.ExitStack() as stack:
+        listed, dealt = (stack.enter_context(contextlib.closing(Spool(budget, shelf.on_disk))) for _ in range(2))
+        working = budget.reserved = listed.block * BYTES_PER_EDGE
+        edges = spool_edges(graph, listed, threads, reading)
+        budget.measure()
+        fragments = int(fragments or _suitable(edges, budget))
+        subject = f"this graph in {fragments:,} fragment{'s' * (fragments != 1)}"
+        budget.require(working + _stored_bytes(edges) // fragments, fragments, subject)
+        placement = place(edges, fragments, partitioner)
+        deal(listed.blocks(), placement, edges, dealt, True)
+        listed.close()
+        budget.reserved += building_bytes(edges, placement, dealt)
+        budget.require(budget.reserved, fragments, subject)
+        tables = 24 * edges.ids.count
+        placement = placement._replace(
+            rank_of=budget.set_aside(placement.rank_of, tables),
+            index_of=budget.set_aside(placement.index_of, tables),
+            degrees=None if placement.degrees is None else np.empty(0),
+        )
+        _rows.release_free_memory()
+        return write_workspace(edges, placement, shelf, dealt)
+
+
+def _stored_bytes(edges: Edges) -> int:
+    width = edges.index_type.itemsize + (edges.weight_type.itemsize if edges.weight_type else 0)
+    return 2 * edges.spool.count * width + 8 * edges.ids.count
+
+
+def _suitable(edges: Edges, budget: Budget) -> int:
+    """So many fragments that several fit beside the vertices' values."""
+    size = max(min(USUAL_FRAGMENT, budget.room // 16), MIB)
+    return min(max(math.ceil(_stored_bytes(edges) / size), 1), MAX_FRAGMENTS)
+
+
+def _summary(made: Workspace) -> str:
+    edges = [part.edges for part in made._parts]
+    return (
+        f"cut {made.vertex_count:,} vertices and {made.edge_count:,} edges into {len(edges):,} "
+        f"fragment{'s' * (len(edges) != 1)} of {min(edges):,} to {max(edges):,} edges ({made.partitioner}, "
+        f"{shown_size(made.nbytes)}): {made.border_copies:,} border copies, "
+        f"where a hash would make about {made._facts.hashed_copies:,}"
+    )

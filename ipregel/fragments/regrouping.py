@@ -1,0 +1,64 @@
+"""Brings each vertex's edges together again, for a program that loops over them or reduces a list of messages."""
+
+import bisect
+import contextlib
+import logging
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ipregel.fragments.building import deal, write_workspace
+from ipregel.fragments.driver import Driver
+from ipregel.fragments.files import InMemory, Nameless, dtype_from
+from ipregel.fragments.placement import Placement
+from ipregel.fragments.sources import Edges
+from ipregel.fragments.spool import Spool
+from ipregel.fragments.workspace import Workspace
+from ipregel.graph.build import Options
+from ipregel.graph.rows import EdgeBlock
+
+log = logging.getLogger("ipregel")
+
+
+def with_whole_rows(driver: Driver) -> Workspace:
+    """An edge cut of a vertex cut, in scratch space, with the same indices and the same ranges for each process."""
+    workspace, budget = driver.workspace, driver.budget
+    log.info("the program needs all of a vertex's edges at once, so the vertex cut is regrouped for this run")
+    topology, facts, on_disk = workspace._topology, workspace._facts, workspace._shelf.on_disk
+    assert topology.ids.rank_of is not None and topology.ids.index_of is not None
+    placement = Placement(_cuts(driver), topology.ids.rank_of, topology.ids.index_of, None, facts.hashed_copies)
+    options = Options(facts.directed, id_bits=8 * topology.index_type.itemsize, threads=driver.limits.threads)
+    reserved = budget.reserved
+    with contextlib.closing(Spool(budget, on_disk)) as dealt:
+        edges = Edges(dealt, options, topology.ids, facts.weight_type and dtype_from(facts.weight_type))
+        deal(_edges_of(workspace), placement, edges, dealt, False)
+        budget.reserved = max(budget.room, 0)  # the tables of the copy go to files
+        shelf = Nameless(budget, workspace._shelf.name) if on_disk else InMemory()
+        regrouped = write_workspace(edges, placement, shelf, dealt)
+    budget.reserved = reserved
+    return regrouped
+
+
+def _edges_of(workspace: Workspace) -> Iterator[EdgeBlock]:
+    for number in range(workspace.fragment_count):
+        for sources, targets, weights in workspace._arcs(number):
+            kept = np.flatnonzero(workspace.directed | (sources <= targets))
+            if len(kept):
+                yield EdgeBlock(sources[kept], targets[kept], None if weights is None else weights[kept])
+
+
+def _cuts(driver: Driver) -> np.ndarray:
+    """Each process's range, in equally many pieces that have about equal numbers of arcs."""
+    workspace = driver.workspace
+    outgoing, incoming = workspace._table("out_offsets"), workspace._table("in_offsets")
+    pieces, cuts = math.ceil(workspace.fragment_count / driver.peers.size), [0]
+
+    def cost(index: int) -> int:
+        return int(outgoing[index]) + int(incoming[index]) + index
+
+    for each in driver.exchange.ranges:
+        low, high = cost(each.start), cost(each.stop)
+        goals = (low + (high - low) * k // pieces for k in range(1, pieces + 1))
+        cuts += [bisect.bisect_left(range(each.stop), goal, each.start, key=cost) for goal in goals]
+    return np.array(cuts, np.int64)

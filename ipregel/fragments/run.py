@@ -1,0 +1,99 @@
+"""A run on fragments, from its checked options to its result."""
+
+import contextlib
+import logging
+import numbers
+from typing import Any
+
+from ipregel.defines import DefinesLike, parse_defines
+from ipregel.engine.result import Result
+from ipregel.engine.run import OutOfMemory, run_bound
+from ipregel.errors import UsageError
+from ipregel.fragments.driver import Driver, Limits
+from ipregel.fragments.exchange import Alone, Peers
+from ipregel.fragments.memory import Budget, shown_size
+from ipregel.fragments.pipeline import Traffic
+from ipregel.fragments.workspace import Workspace
+from ipregel.graph import Graph
+from ipregel.model.fragment import FragmentProgram
+from ipregel.model.programs import Program
+from ipregel.threads import MAX_THREADS, resolve_threads
+
+log = logging.getLogger("ipregel")
+
+
+class FragmentResult(Result):
+    """A result that also says what the run moved."""
+
+    traffic: Traffic
+
+
+def limits_of(threads: int | None, buffer_size: int | None, concurrent: int | None) -> Limits:
+    for name, count in (("buffer_size", buffer_size), ("concurrent", concurrent)):
+        if count is not None and (isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < 1):
+            raise UsageError(f"{name} must be a whole number, 1 or more, not {count!r}")
+    return Limits(
+        resolve_threads(threads), buffer_size and int(buffer_size), concurrent and min(int(concurrent), MAX_THREADS)
+    )
+
+
+def in_fragments(graph: Graph, fragments: int | None, partitioner: str | None, threads: int) -> Workspace:
+    if isinstance(graph, Workspace):
+        if fragments not in (None, graph.fragment_count) or partitioner not in (None, graph.partitioner):
+            raise UsageError(
+                f"the workspace has {graph.fragment_count} fragments made by {graph.partitioner}: "
+                "partition the graph again for others"
+            )
+        return graph
+    from ipregel.fragments.partitioning import partition_in_memory
+
+    return partition_in_memory(graph, 1 if fragments is None else fragments, partitioner or "edgecut", threads)
+
+
+def run_on_fragments(
+    program: Program[Any, Any],
+    workspace: Workspace,
+    limits: Limits,
+    budget: Budget,
+    defines: DefinesLike = (),
+    backend: str = "native",
+    limit: int | None = None,
+    peers: Peers | None = None,
+) -> Result:
+    """`program` is bound. With `peers`, every process makes this call, and only the first one's result has values."""
+    parsed = parse_defines(defines)
+    if limit is not None and not (isinstance(limit, numbers.Integral) and limit >= 0):
+        raise UsageError(f"max_supersteps must be a whole number, zero or more, not {limit!r}")
+    if backend not in ("native", "python"):
+        raise UsageError(f"backend must be 'native' or 'python', not {backend!r}")
+    workspace = workspace._for_edge_type(program.edge_type)
+    if backend == "python" and not isinstance(program, FragmentProgram):
+        log.warning("the Python backend runs a vertex program or a kernel on the whole graph, in memory")
+        return run_bound(program, workspace._whole(), limits.threads, defines, backend, limit)
+    with contextlib.closing(Driver(workspace, limits, peers or Alone(), budget)) as driver:
+        try:
+            if isinstance(program, FragmentProgram):
+                from ipregel.fragments.evaluation import run_fragment_program
+
+                plain = run_fragment_program(program, driver, parsed, backend, limit)
+            else:
+                from ipregel.fragments.schedules import run_compiled
+
+                plain = run_compiled(program, driver, parsed, limit)
+        except MemoryError:
+            name = type(program).__name__
+            raise OutOfMemory(f"there is not enough memory to run {name} on {workspace!r}; see --memory") from None
+    result = FragmentResult(plain._ids, plain.values, plain._type, plain.supersteps, plain.converged, plain.seconds)
+    result.traffic = driver.traffic
+    result.traffic.rounds, result.traffic.bytes_spilled = result.supersteps, budget.spilled
+    return result
+
+
+def summary_of(traffic: Traffic) -> str:
+    text = (
+        f"{traffic.rounds:,} rounds; {traffic.loads:,} loads, {shown_size(traffic.bytes_read)} read; "
+        f"{traffic.skips + traffic.reuses:,} loads skipped ({traffic.skips:,} without messages, "
+        f"{traffic.reuses:,} resident); {traffic.writes:,} writes, {shown_size(traffic.bytes_written)} written; "
+        f"at most {traffic.most_resident:,} fragments in memory"
+    )
+    return text + f"; {shown_size(traffic.bytes_spilled)} of values and messages on disk" * bool(traffic.bytes_spilled)

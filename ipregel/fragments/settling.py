@@ -1,0 +1,101 @@
+"""A kernel that keeps the best of its messages converges within each fragment before the others hear of it."""
+
+import math
+
+import numpy as np
+
+from ipregel.engine import _buckets
+from ipregel.fragments.driver import raised
+from ipregel.fragments.exchange import Parcel
+from ipregel.fragments.files import Arrays
+from ipregel.fragments.memory import parts
+from ipregel.fragments.session import Session
+
+BYTES_PER_ROW = 64  # of the seeds and the buckets
+SAMPLED_WEIGHTS = 63
+WIDTH_FACTOR = 32  # a bucket spans this many typical steps, over the square of the mean degree
+BUCKETS = 256  # among which seeds are spread where no weight gives a scale
+
+
+class Settling:
+    def __init__(self, session: Session) -> None:
+        self.session, self.driver = session, session.driver
+        self.least_first = session.plan.choice.variant.order == "least"
+        with self.driver.allocating(*session.costs(session.along(True), BYTES_PER_ROW)):
+            session.new_values(True)
+            # `due` flags the vertices that have yet to send. An owner can lower its flags, but copies are many.
+            self.due = session.budget.zeros(session.count, np.uint8, hot=True)
+            self.next_due = session.budget.zeros(session.count, np.uint8, hot=True) if self.driver.splits else self.due
+        self._start()
+
+    def _start(self) -> None:
+        """Every process gives every vertex its first value, which takes no edges."""
+        session, dtype = self.session, self.session.value_type
+        layout = np.dtype([("least", dtype), ("greatest", dtype), ("irregular", "i8")], align=True)
+        spans = []
+
+        def start(lane: int, number: int, arrays: Arrays) -> None:
+            turn = session.lanes[lane].turn_to(self.driver.parts[number])
+            turn.scan("start")
+            bounds, slots = turn.machine.chunk_results()
+            spans.append(np.ndarray(len(bounds) - 1, layout, slots, strides=(session.launch.slot_size,)).copy())
+
+        self.driver.sweep([k for k, part in enumerate(self.driver.parts) if part.last > part.first], (), start)
+        every = np.concatenate(spans)
+        self.span = every["least"].min().item(), every["greatest"].max().item()
+        self.regular = not every["irregular"].any()
+
+    def run(self) -> int:
+        session, driver, rounds = self.session, self.driver, 0
+        worst = self.span[self.least_first]  # those that have it can improve nothing
+        for part in (
+            parts(0, session.count) if driver.splits else parts(driver.exchange.owned.start, driver.exchange.owned.stop)
+        ):
+            np.not_equal(session.values[part], worst, out=self.due[part].view(bool))
+        while True:
+            numbers = driver.flagged(self.due, driver.splits)
+            if not driver.exchange.total(len(numbers))[0]:
+                session.drop_arrays("next_mail")
+                return max(rounds, 1)
+            session.attach(next_mail=self.next_due)
+            driver.sweep(numbers, session.along(True), self._settle)
+            driver.exchange.to_owners(self.next_due, [session.values], self._absorb)
+            if driver.splits:
+                driver.exchange.to_copies(self.next_due, [session.values])
+                self.due, self.next_due = self.next_due, self.due
+                self.next_due[:] = 0
+            rounds += 1
+
+    def _absorb(self, parcel: Parcel) -> None:
+        values, offered = self.session.values, parcel.columns[0]
+        wins = (np.less if self.least_first else np.greater)(offered, values[parcel.indices])
+        values[parcel.indices[wins]], self.next_due[parcel.indices[wins]] = offered[wins], 1
+
+    def _settle(self, lane: int, number: int, arrays: Arrays) -> None:
+        session, part = self.session, self.driver.parts[number]
+        turn = session.on_edges(lane, number, arrays)
+        rows = raised(session.of_rows(self.due, number, arrays))
+        if self.driver.splits:
+            indices = arrays["members"][rows]
+            turn.with_extra(self.driver.workspace._table("holders")[part.owned] > 1)
+        else:
+            indices = rows + part.first
+            self.due[indices] = 0  # before the values are read, or an improvement from another lane could be missed
+        if len(rows):
+            keys = session.values[indices].astype(np.float64)
+            keys *= 1 if self.least_first else -1
+            rows += turn.shift
+            settle = session.launch.entries["settle_chunk"]
+            turn.call(_buckets.settle, turn.machine, settle, rows, keys, self._width(keys, arrays))
+
+    def _width(self, keys: np.ndarray, arrays: Arrays) -> float:
+        """Narrow buckets repeat little work, and wide ones need few barriers. The answer does not depend on it."""
+        session = self.session
+        weights = arrays.get(f"{session.sides(True)[0]}_weights")
+        if weights is not None and len(weights) and not weights.dtype.names:
+            steps = np.abs(weights[:: len(weights) // SAMPLED_WEIGHTS + 1].astype(np.float64))
+            degree = max(session.launch.machine.arcs / session.count, 2.0)
+            width = float(np.sort(steps)[len(steps) // 2]) * WIDTH_FACTOR / degree**2
+        else:
+            width = (float(keys.max()) - float(keys.min())) / BUCKETS
+        return width if 1e-300 < width < math.inf else 1.0

@@ -1,0 +1,371 @@
+"""A graph cut into fragments.
+
+Vertices are numbered so that each fragment owns a range of indices, and a fragment's rows name neighbours by these.
+Under `edgecut` a fragment has the whole rows of its own vertices. Under `vertexcut` it has a row for each of its
+members, with only the edges that lie there.
+"""
+
+import copy
+import json
+import os
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ipregel.defines import Stored
+from ipregel.errors import Error, UsageError
+from ipregel.fragments.files import (
+    ALIGNMENT,
+    MANIFEST,
+    TABLES,
+    Arrays,
+    Contents,
+    Entry,
+    Folder,
+    Shelf,
+    damaged,
+    dtype_from,
+    dtype_text,
+    fragment_file,
+)
+from ipregel.fragments.memory import parts
+from ipregel.graph import Graph, _rows
+from ipregel.graph.build import Options, build_topology
+from ipregel.graph.ids import INT64, IdMap, names_array
+from ipregel.graph.records import edge_dtype
+from ipregel.graph.rows import EdgeBlock, row_at
+from ipregel.graph.topology import WEIGHT_TYPES, Adjacency, Topology
+
+PARTITIONERS = ("edgecut", "vertexcut")
+WORDS = ("uint32", "uint64")
+
+
+class Part(NamedTuple):
+    """What the manifest says of one fragment."""
+
+    first: int  # it owns the indices from here
+    last: int  # up to, and without, this one
+    before: int  # its members with an index below `first`
+    edges: int  # those that lie in it
+    contents: Contents
+
+    @property
+    def owned(self) -> slice:
+        return slice(self.first, self.last)
+
+    def length(self, name: str) -> int:
+        return self.contents.arrays[name].length
+
+
+class Facts(NamedTuple):
+    """What the manifest says of the whole graph."""
+
+    partitioner: str
+    vertices: int
+    edges: int
+    arcs: int
+    directed: bool
+    symmetric: bool
+    first_id: int | None  # where the ids are consecutive integers
+    index_type: str
+    weight_type: Any
+    weight_range: list[str] | None  # as text, since JSON has no infinity
+    whole_weights: bool
+    hashed_copies: int  # the border copies that placing by a hash would be expected to make
+
+
+def side_arrays(side: str, weights: bool) -> set[str]:
+    return {f"{side}_offsets", f"{side}_neighbours", *[f"{side}_weights"] * weights}
+
+
+class Workspace(Graph):
+    """A graph in fragments, which a run reads and never changes. Get one from `partition` or `open_workspace`."""
+
+    def __init__(self, shelf: Shelf, facts: Facts, tables: Contents, fragments: list[Part]) -> None:
+        self._shelf, self._facts, self._tables, self._parts = shelf, facts, tables, fragments
+        self._held: Arrays = {}
+        self._record: np.dtype | None = None  # what records that are stored as text become when they are loaded
+
+    @property
+    def vertex_count(self) -> int:
+        return self._facts.vertices
+
+    @property
+    def edge_count(self) -> int:
+        return self._facts.edges
+
+    @property
+    def directed(self) -> bool:
+        return self._facts.directed
+
+    @property
+    def weighted(self) -> bool:
+        return self._facts.weight_type is not None
+
+    @property
+    def fragment_count(self) -> int:
+        return len(self._parts)
+
+    @property
+    def partitioner(self) -> str:
+        return self._facts.partitioner
+
+    @property
+    def border_copies(self) -> int:
+        """The places that vertices have in fragments other than their own."""
+        return sum(part.length("members") for part in self._parts) - self._facts.vertices
+
+    @property
+    def ids(self) -> np.ndarray:
+        return (
+            IdMap(self.vertex_count, codes=self._table("ids")).ascending()
+            if "ids" in self._tables.arrays
+            else super().ids
+        )
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the arrays in its files."""
+        return sum(each.nbytes(each.arrays) for each in (self._tables, *(part.contents for part in self._parts)))
+
+    def to_frame(self, library: Literal["pandas", "polars", "arrow"] = "pandas") -> Any:
+        return self._whole().to_frame(library)
+
+    def to_networkx(self) -> Any:
+        return self._whole().to_networkx()
+
+    def to_scipy(self) -> Any:
+        return self._whole().to_scipy()
+
+    def __repr__(self) -> str:
+        facts = self._facts
+        sizes = f"{facts.vertices:,} vertices, {facts.edges:,} edges, {self.fragment_count:,} fragments"
+        return f"<Workspace: {sizes}, {facts.partitioner}>"
+
+    @cached_property
+    def _topology(self) -> Topology:  # type: ignore[override]
+        """The ids and degrees, without any edge."""
+        facts, listed = self._facts, self._tables.arrays
+        ids = IdMap(
+            facts.vertices,
+            facts.first_id or 0,
+            self._table("ids") if "ids" in listed and facts.first_id is None else None,
+            self._names() if "names" in listed else None,
+            self._table("rank_of"),
+            self._table("index_of"),
+        )
+        outgoing = Adjacency(self._table("out_offsets"), None, None)
+        return Topology(
+            ids=ids,
+            outgoing=outgoing,
+            incoming=outgoing if facts.symmetric else Adjacency(self._table("in_offsets"), None, None),
+            stored=Stored.OUT_NEIGHBOURS_COUNT | Stored.IN_NEIGHBOURS_COUNT,
+            directed=facts.directed,
+            symmetric=facts.symmetric,
+            arc_count=facts.arcs,
+            edge_count=facts.edges,
+            weight_range=facts.weight_range and (float(facts.weight_range[0]), float(facts.weight_range[1])),  # type: ignore[arg-type]
+            index_type=np.dtype(facts.index_type),
+        )
+
+    def _for_edge_type(self, edge_type: Any) -> "Workspace":
+        """Partitioning keeps records as they were written, unless it is told their type. A program knows it."""
+        if not is_written(self._facts.weight_type):
+            return self
+        typed = copy.copy(self)
+        typed._record = edge_dtype(edge_type)
+        if typed._record is None or not typed._record.names:
+            raise Error(
+                f"the edges of {self._shelf.name} carry records, which need a program whose edge_type is a NamedTuple; "
+                "partition the graph with --no-weight (weight=False) to leave them out"
+            )
+        typed._facts = self._facts._replace(weight_type=dtype_text(typed._record))
+        return typed
+
+    def _table(self, name: str) -> np.ndarray:
+        """An array with an item for each vertex."""
+        if name not in self._held:
+            self._held |= self._shelf.read(TABLES, self._tables, [name], self._is_sound, False)
+        return self._held[name]
+
+    def _names(self) -> np.ndarray:
+        data = self._table("names")
+        ends = np.concatenate([np.flatnonzero(data[part] == 10) + part.start for part in parts(0, len(data))])
+        try:
+            lines = (json.loads(data[a + 1 : b].tobytes()) for a, b in zip([-1, *ends], ends, strict=False))
+            names = np.concatenate(
+                [names_array(line) if isinstance(line[0], str) else np.array(line, object) for line in lines]
+            )
+            names = names_array(names.tolist()) if names.dtype.kind == "O" else names
+        except (ValueError, TypeError, LookupError):
+            names = np.empty(0)
+        if len(names) != self._facts.vertices:
+            raise damaged(self._shelf.name, "its list of ids does not fit its vertices")
+        return names
+
+    def _load(self, number: int, names: Iterable[str], fill: bool = True) -> Arrays:
+        part = self._parts[number]
+        arrays = self._shelf.read(fragment_file(number), part.contents, sorted(names), self._is_sound, fill)
+        for side in ("out", "in"):
+            if self._record is not None and f"{side}_weights" in arrays:
+                arrays[f"{side}_weights"] = typed_weights(arrays[f"{side}_weights"], self._record, self._shelf.name)
+            offsets = arrays.get(f"{side}_offsets")
+            if offsets is not None and (offsets[0] or offsets[-1] != part.length(f"{side}_neighbours")):
+                raise damaged(self._shelf.name, f"the offsets in {fragment_file(number)} do not fit its arcs")
+        if "members" in arrays and part.last > part.first:
+            ends = arrays["members"][[part.before, part.before + part.last - part.first - 1]]
+            if ends.tolist() != [part.first, part.last - 1]:
+                raise damaged(self._shelf.name, f"{fragment_file(number)} lacks vertices of its own")
+        return arrays
+
+    def _is_sound(self, name: str, items: np.ndarray) -> bool:
+        """A checksum rules out accidents only, and native code will index by these."""
+        if name.endswith("offsets"):
+            return bool((items[:-1] <= items[1:]).all())
+        if name in ("members", "ids") and not (items[:-1] < items[1:]).all():
+            return False
+        indices = name.endswith("neighbours") or name in ("members", "rank_of", "index_of")
+        return not indices or int(items.max()) < self._facts.vertices
+
+    def _arcs(self, number: int) -> Iterator[EdgeBlock]:
+        """A fragment's out-arcs, by index."""
+        split = self.partitioner == "vertexcut"
+        arrays = self._load(number, side_arrays("out", True) | ({"members"} if split else set()), False)
+        for rows, targets, weights in arcs_of(
+            *(arrays.get(f"out_{name}") for name in ("offsets", "neighbours", "weights"))
+        ):
+            yield EdgeBlock(arrays["members"][rows] if split else rows + self._parts[number].first, targets, weights)
+
+    def _whole(self) -> Graph:
+        ids, blocks = self._topology.ids, []
+        assert ids.rank_of is not None
+        for number in range(self.fragment_count):
+            for sources, targets, weights in self._arcs(number):
+                kept = slice(None) if self.directed else sources <= targets
+                ends = ids.rank_of[sources[kept]], ids.rank_of[targets[kept]]
+                blocks.append(EdgeBlock(*ends, None if weights is None else np.array(weights[kept])))
+        by_rank = IdMap(ids.count, ids.first, ids.codes, ids.names)
+        return Graph(build_topology(by_rank, blocks, Options(self.directed)))
+
+
+def is_written(weight_type: Any) -> bool:
+    """Whether the weights are records that are still text."""
+    return isinstance(weight_type, str) and weight_type.startswith("S")
+
+
+def typed_weights(weights: np.ndarray | None, dtype: np.dtype, name: str) -> Any:
+    from ipregel.formats.edge_records import _typed
+
+    return _typed(weights, dtype, lambda _, cause: Error(f"{name}: {cause}"))
+
+
+def arcs_of(offsets: Any, neighbours: Any, weights: np.ndarray | None) -> Iterator[EdgeBlock]:
+    """Compressed rows as small blocks of (row, neighbour, weight)."""
+    for part in parts(0, len(neighbours)):
+        rows = np.empty(part.stop - part.start, neighbours.dtype)
+        _rows.label_arcs(offsets, row_at(offsets, part.start), part.start, rows)
+        yield EdgeBlock(rows, neighbours[part], None if weights is None else weights[part])
+
+
+def lie_here(sources: np.ndarray, targets: np.ndarray, owned: slice) -> np.ndarray:
+    """Of an undirected edge cut's arcs, those whose edge is this fragment's. Two owners take every other one."""
+    odd = ((sources.astype(np.uint32) + targets.astype(np.uint32)) * np.uint32(0x9E3779B1) >> np.uint32(31)).astype(
+        bool
+    )
+    return np.where(targets < owned.start, odd, (targets < owned.stop) | ~odd)
+
+
+def open_workspace(path: str | os.PathLike[str]) -> Workspace:
+    """The workspace that `partition` wrote there. Its fragments are read, and checked, as a run needs them."""
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"open_workspace takes a path, not {type(path).__name__}")
+    folder = Folder(path, os.fspath(path))
+    listed = folder.read_manifest()
+    try:
+        tables = _contents(listed.pop("tables"))
+        fragments = [Part(**{**each, "contents": _contents(each["contents"])}) for each in listed.pop("fragments")]
+        facts = Facts(**listed)
+        consistent = _tables_fit(facts, tables) and _fragments_fit(facts, fragments)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError):
+        consistent = False
+    if not consistent:
+        raise damaged(folder.name, f"{MANIFEST} contradicts itself")
+    folder.check_size(TABLES, tables)
+    for number, part in enumerate(fragments):
+        folder.check_size(fragment_file(number), part.contents)
+    return Workspace(folder, facts, tables, fragments)
+
+
+def manifest_of(workspace: Workspace) -> dict[str, Any]:
+    fragments = [{**part._asdict(), "contents": part.contents._asdict()} for part in workspace._parts]
+    return {**workspace._facts._asdict(), "tables": workspace._tables._asdict(), "fragments": fragments}
+
+
+def _contents(listed: dict[str, Any]) -> Contents:
+    contents = Contents(listed["size"], {name: Entry(*entry) for name, entry in listed["arrays"].items()})
+    for entry in contents.arrays.values():
+        inside = _are_counts(entry.length, entry.offset) and entry.offset + entry.nbytes <= contents.size
+        if not inside or entry.offset % ALIGNMENT:
+            raise ValueError(entry)
+    return contents
+
+
+def _are_counts(*numbers: object) -> bool:
+    return all(type(number) is int and 0 <= number <= INT64.max for number in numbers)
+
+
+def _has(contents: Contents, name: str, types: Iterable[Any], length: int | None) -> bool:
+    return contents.arrays[name].dtype in types and length in (None, contents.arrays[name].length)
+
+
+def _tables_fit(facts: Facts, tables: Contents) -> bool:
+    count, numeric = facts.vertices, isinstance(facts.weight_type, str) and not is_written(facts.weight_type)
+    return (
+        _are_counts(count, facts.edges, facts.arcs)
+        and facts.partitioner in PARTITIONERS
+        and facts.index_type in WORDS
+        and count <= np.iinfo(facts.index_type).max
+        and (facts.first_id is None or (type(facts.first_id) is int and INT64.min <= facts.first_id <= 2**63 - count))
+        and (facts.weight_range is None or len(list(map(float, facts.weight_range))) == 2)
+        and (
+            not numeric
+            or (dtype_from(facts.weight_type) in WEIGHT_TYPES and _has(tables, "out_weights", ["float64"], count))
+        )
+        and (
+            _has(tables, "ids", ["int64"], count) if "ids" in tables.arrays else _has(tables, "names", ["uint8"], None)
+        )
+        and all(_has(tables, name, [facts.index_type], count) for name in ("rank_of", "index_of"))
+        and all(_has(tables, name, WORDS, count + 1) for name in ("out_offsets", "in_offsets"))
+        and _has(tables, "holders", ["uint8", "uint16", "uint32"], count)
+    )
+
+
+def _fragments_fit(facts: Facts, fragments: list[Part]) -> bool:
+    def fits(part: Part, side: str) -> bool:
+        rows = part.length("members") if facts.partitioner == "vertexcut" else part.last - part.first
+        arcs, weighted = part.length(f"{side}_neighbours"), facts.weight_type is not None
+        return (
+            _are_counts(
+                *part[:4], part.last - part.first, part.length("members") - part.before - part.last + part.first
+            )
+            and part.before <= part.first
+            and _has(part.contents, "members", [facts.index_type], None)
+            and _has(part.contents, f"{side}_offsets", WORDS, rows + 1)
+            and _has(part.contents, f"{side}_neighbours", [facts.index_type], None)
+            and weighted == (f"{side}_weights" in part.contents.arrays)
+            and (not weighted or _has(part.contents, f"{side}_weights", [facts.weight_type], arcs))
+        )
+
+    joined = [0, *(part.last for part in fragments)] == [*(part.first for part in fragments), facts.vertices]
+    return bool(fragments) and joined and all(fits(part, side) for part in fragments for side in ("out", "in"))
+
+
+def check_partitioner(partitioner: object) -> None:
+    if partitioner not in PARTITIONERS:
+        raise UsageError(f"the partitioner must be 'edgecut' or 'vertexcut', not {partitioner!r}")
+
+
+def stray_arc(workspace: Workspace, number: int) -> Error:
+    return damaged(workspace._shelf.name, f"an arc in {fragment_file(number)} leaves its members")

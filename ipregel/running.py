@@ -1,0 +1,67 @@
+"""`ip.run`: on a whole graph through the engine, and otherwise on fragments."""
+
+import sys
+from typing import Any, Literal
+
+from ipregel.defines import DefinesLike
+from ipregel.engine import run as whole
+from ipregel.engine.binding import bind
+from ipregel.engine.result import Result
+from ipregel.errors import UsageError
+from ipregel.graph import Graph
+from ipregel.model.fragment import FragmentProgram
+from ipregel.model.programs import Program
+
+
+def run(
+    program: Program[Any, Any],
+    graph: Graph,
+    *,
+    threads: int | None = None,
+    defines: DefinesLike = (),
+    backend: Literal["native", "python"] = "native",
+    max_supersteps: int | None = None,
+    fragments: int | None = None,
+    partitioner: Literal["edgecut", "vertexcut"] | None = None,
+    buffer_size: int | None = None,
+    concurrent: int | None = None,
+    memory: int | str | None = None,
+) -> Result:
+    """Run a program on a graph or a workspace until it ends, or for at most `max_supersteps`.
+
+    `threads` defaults to the CPUs that the process may use. `defines` override the engine's choice of variant.
+    `backend="python"` runs the class uncompiled.
+
+    `fragments` and `partitioner` cut a graph in memory. On fragments, at most `buffer_size` are in memory and
+    `concurrent` are computed at once. `memory`, such as "1G", bounds the peak of a run on a workspace.
+    """
+    options = {"partitioner": partitioner, "buffer_size": buffer_size, "concurrent": concurrent, "memory": memory}
+    if not needs_fragments(type(program), is_workspace(graph), fragments, options):
+        return whole.run(
+            program, graph, threads=threads, defines=defines, backend=backend, max_supersteps=max_supersteps
+        )
+    from ipregel.fragments.memory import Budget, parse_size
+    from ipregel.fragments.run import in_fragments, limits_of, run_on_fragments
+
+    limits, budget = limits_of(threads, buffer_size, concurrent), Budget(parse_size(memory))
+    with budget.watched():
+        bound = bind(program, graph)
+        workspace = in_fragments(graph, fragments, partitioner, limits.threads)
+        return run_on_fragments(bound, workspace, limits, budget, defines, backend, max_supersteps)
+
+
+def is_workspace(graph: object) -> bool:
+    """There is none before their module has been imported, which a plain run should not pay for."""
+    module = sys.modules.get("ipregel.fragments.workspace")
+    return isinstance(graph, getattr(module, "Workspace", ()))
+
+
+def needs_fragments(cls: type, on_workspace: bool, fragments: int | None, options: dict[str, Any]) -> bool:
+    """Also refuses the options that would have no effect."""
+    if options["memory"] is not None and not on_workspace:
+        raise UsageError("memory (--memory) bounds a run on a workspace: partition the graph first")
+    if on_workspace or fragments is not None or issubclass(cls, FragmentProgram):
+        return True
+    for name in (name for name, value in options.items() if value is not None):
+        raise UsageError(f"{name} (--{name.replace('_', '-')}) needs a workspace, or a number of fragments")
+    return False
