@@ -3,7 +3,8 @@
 
 import contextlib
 import csv
-import warnings
+import io
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import ipregel as ip
 
 Matches = ip.Vector[ip.uint64]  # a bit for each pattern vertex, in ascending order of id
 BITS = 64
+TEXT = np.dtypes.StringDType()
 HEADINGS = {
     ("id", "label"),
     ("vertex", "label"),
@@ -49,8 +51,6 @@ class Simulation(ip.VertexProgram[Matches, Matches]):
         sources, targets = read_pairs(self.pattern)
         named, sources, targets = as_ids(named, sources, targets)
         self._names, wanted = labelled_once(self.pattern_labels, named, wanted)
-        if not len(self._names):
-            raise ip.Error(f"{self.pattern_labels}: the pattern has no vertices")
         if len(unknown := np.setdiff1d(np.concatenate([sources, targets]), self._names)):
             raise ip.Error(f"{self.pattern}: pattern vertex {unknown[0]} has no label in {self.pattern_labels}")
         count = len(self._names)
@@ -138,24 +138,35 @@ class Simulation(ip.VertexProgram[Matches, Matches]):
         return f"{id}\t{','.join(map(str, self._names[bits > 0].tolist()))}"
 
 
-def read_pairs(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The two columns of a CSV file, as text, without any header."""
+def read_text(path: Path) -> tuple[str, str]:
+    """A CSV file without the separators and blanks that end its lines, and its delimiter."""
     try:
-        with warnings.catch_warnings(action="ignore"), open(path, encoding="utf-8-sig") as file:
-            table = np.loadtxt(file, np.dtypes.StringDType(), comments=None, delimiter=",", quotechar='"', ndmin=2)
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except (OSError, UnicodeError) as error:
-        raise ip.Error(f"{path}: {getattr(error, 'strerror', None) or 'it is not UTF-8'}") from None
+        raise ip.Error(f"{path}: {getattr(error, 'strerror', None) or 'it is neither UTF-8 nor UTF-16'}") from None
+    text = re.sub(r"(?m)(?<![,; \t])[,; \t]+$", "", re.sub(r"\r\n?", "\n", text))
+    first = re.search(r"[,;\t]", text)
+    return text, first[0] if first else ","
+
+
+def read_pairs(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The two columns, as text, without any header."""
+    text, delimiter = read_text(path)
+    table = np.empty((0, 2), TEXT)
+    try:
+        if text.strip():
+            table = np.loadtxt(io.StringIO(text), TEXT, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)
     except ValueError:
         table = np.empty((1, 0))
-    if len(table) and table.shape[1] != 2:
+    if table.shape[1] != 2:
         raise ip.Error(f"{place_of(path, lambda row: len(row) != 2)}: expected two fields with a comma between them")
-    table = np.strings.strip(table.reshape(-1, 2))
-    if len(table):
-        numeric = is_integer(table[:, 0])
-        if tuple(np.strings.lower(table[0]).tolist()) in HEADINGS or (
-            len(table) > 1 and not numeric[0] and numeric[1:].all()
-        ):
-            table = table[1:]
+    table = np.strings.strip(table)
+    heading, numeric = tuple(np.strings.lower(table[:1]).ravel().tolist()), is_integer(table[:, 0])
+    if heading[::-1] in HEADINGS:
+        table = table[1:, ::-1]
+    elif heading in HEADINGS or (len(table) > 1 and not numeric[0] and numeric[1:].all()):
+        table = table[1:]
     return table[:, 0], table[:, 1]
 
 
@@ -165,8 +176,9 @@ def is_integer(texts: np.ndarray) -> np.ndarray:
 
 def place_of(path: Path, is_wrong: Callable[[list[str]], bool]) -> str:
     """The first wrong line, for a message."""
-    with open(path, encoding="utf-8-sig", errors="replace", newline="") as file, contextlib.suppress(csv.Error):
-        rows = csv.reader(file)
+    text, delimiter = read_text(path)
+    rows = csv.reader(io.StringIO(text), delimiter=delimiter)
+    with contextlib.suppress(csv.Error):
         for row in rows:
             if row and is_wrong(row):
                 return f"{path}:{rows.line_num}"
@@ -183,6 +195,8 @@ def as_ids(*columns: np.ndarray) -> list[np.ndarray]:
 
 def labelled_once(path: Path, ids: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct ids, ascending, and their labels."""
+    if not len(ids):
+        raise ip.Error(f"{path}: the file labels no vertices")
     distinct, first, position = np.unique(ids, return_index=True, return_inverse=True)
     if len(torn := np.flatnonzero(labels != labels[first][position])):
         raise ip.Error(f"{path}: vertex {ids[torn[0]]} has two labels")

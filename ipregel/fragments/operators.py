@@ -18,7 +18,6 @@ from ipregel.defines import EVERYTHING, Defines
 from ipregel.engine.numbers import stored
 from ipregel.engine.parameters import parameter_values
 from ipregel.engine.plan import Plan, check_weights
-from ipregel.engine.result import as_python
 from ipregel.engine.variants import choose_variant
 from ipregel.errors import Error, UsageError
 from ipregel.fragments.driver import Driver
@@ -180,7 +179,7 @@ class Uncompiled:
         self._inbox, self._mail = inbox, mail
 
     def _read(self, values: np.ndarray, position: int) -> Any:
-        return stored(as_python(values[position : position + 1], self.outline.value)[0], self.outline.value)
+        return stored(_unpacked(values[position]), self.outline.value)
 
     def absorb(self, parcel: Parcel) -> None:
         for k, index in enumerate(parcel.indices.tolist()):
@@ -204,6 +203,12 @@ class Uncompiled:
             value = function(stored(int(place.ids[position]), ID), self._read(before, position))
             place.values[position] = stored(value, self.outline.value)
         return np.flatnonzero(differing(before, place.values))
+
+
+def _unpacked(item: Any) -> Any:
+    if isinstance(item, np.ndarray):
+        return item.copy()
+    return tuple(_unpacked(item[name]) for name in item.dtype.names) if item.dtype.names else item.item()
 
 
 def differing(a: np.ndarray, b: np.ndarray) -> np.ndarray:

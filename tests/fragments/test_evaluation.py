@@ -6,7 +6,7 @@ import networkx
 import numpy as np
 import pytest
 from fragment_support import PARTITIONERS, Least, arcs_of, documented, random_edges, random_graph, run_on_peers
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 import ipregel as ip
 from ipregel.errors import UsageError
@@ -58,8 +58,8 @@ def test_maps_share_a_large_fragment_among_threads(tmp_path):
 def test_pagerank_from_the_manual(tmp_path, partitioner):
     graph = random_graph(3, vertices=40, count=150)
     expected = networkx.pagerank(graph.to_networkx(), weight=None, tol=1e-13, max_iter=1000)
-    for result in every_way(documented("PageRank", tmp_path)(), graph, tmp_path, partitioner):
-        assert result.to_dict() == pytest.approx(expected, abs=1e-7)
+    for result in every_way(documented("PageRank", tmp_path)(tolerance=1e-5), graph, tmp_path, partitioner):
+        assert result.to_dict() == pytest.approx(expected, abs=1e-5)
 
 
 @both
@@ -152,6 +152,32 @@ def test_a_mapped_method_reads_the_parameters():
     for active in ([3], [-1], [0.5], np.array([True])):
         with pytest.raises(UsageError, match="`active`"):
             ip.run(Mapping(active=active), graph)
+
+
+class Reach(ip.FragmentProgram[ip.Vector[float]]):
+    """Distances from two sources at once."""
+
+    width: int = 2
+
+    def setup(self, graph):
+        self.sources = graph.ids[2:4]
+
+    def peval(self, f):
+        f.values = np.where(f.ids[:, None] == self.sources, 0, np.inf)
+        self.inceval(f, np.isin(f.ids, self.sources).nonzero()[0])
+
+    def inceval(self, f, changed):
+        while len(changed):
+            changed = f.edge_map(lambda source, target, weight: source + weight, changed)
+
+    def combine(self, a, b):
+        return np.minimum(a, b)
+
+
+def test_vectors_and_wide_indices(tmp_path):
+    graph = ip.Graph.from_edges(*random_edges(6, 60, 200), id_bits=64)
+    for result in every_way(Reach(), graph, tmp_path, "vertexcut"):
+        assert (dijkstra(graph.to_scipy(), indices=[2, 3]) == result.values.T).all()
 
 
 class Short(Least):

@@ -61,6 +61,15 @@ def test_names_headers_and_a_vertex_without_a_label(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "saved", ["1;a;\r\n \r\n2;b;\r\n;;".encode("utf-16"), b"\xef\xbb\xbfLabel\tId\na\t1\nb\t2", b"v,kind\r1, a\r2, b\r"]
+)
+def test_labels_as_people_save_them(tmp_path, saved):
+    program = simulation(tmp_path, [], [(7, 8)], [(7, "a"), (8, "b")])
+    program.labels.write_bytes(saved)
+    assert lines(program, ip.Graph.from_edges([1], [2])) == ["1\t7", "2\t8"]
+
+
+@pytest.mark.parametrize(
     ("labels", "pattern", "wanted", "cause"),
     [
         ([(1, "a")], [(0, 5)], [(0, "a")], "pattern vertex 5 has no label"),
