@@ -12,7 +12,7 @@ import numpy as np
 
 from ipregel.errors import Error, UsageError
 from ipregel.formats._operations import Scanner
-from ipregel.formats._scan import Names, split_line, trim
+from ipregel.formats._scan import Names, read_number, split_line, trim
 from ipregel.formats.atomic import PathLike
 from ipregel.formats.decimals import notation_of
 from ipregel.formats.rows import Ids, weight_fault
@@ -195,6 +195,11 @@ class OperationParser:
         if scanner.flaw == Flaw.WEIGHT:
             parts = scanner.flaw_text.split(b"_")
             samples = [b"0.5"] * scanner.saw_point + parts[scanner.flaw_column :][:1]
+            grammar = self._grammar
+            if self._settled and not grammar.grouped and grammar.decimal.encode() in samples[-1]:
+                grammar.grouped = read_number(samples[-1], grammar.decimal, True) is not None  # as in 1.200,25
+                if grammar.grouped:
+                    return None
             try:
                 if not self._settled and self._settle([(scanner.line, s) for s in samples], scanner.flaw_delimiter):
                     return None

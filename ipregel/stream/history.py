@@ -1,6 +1,7 @@
 """A list of edges with times, as the operations that would have built it."""
 
 import io
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,15 +17,23 @@ from ipregel.formats.text_ids import interned, rank_names
 from ipregel.graph.columns import WEIGHTS, is_time
 
 AT_ONCE = 1 << 15
+LAST_SECOND = 1e11  # since 1970; in milliseconds it is a day in 1973
+
+log = logging.getLogger("ipregel")
 
 
 def timed_operations(path: str, time_column: str | None, window: float | None) -> Iterator[tuple[bytes, np.ndarray]]:
     """Lines in order of time, with each one's time after the first. An edge is deleted when it is `window` old."""
     time_column, weight_column = _columns(path, time_column)
-    sources, targets, times = _read(path, time_column)
+    try:
+        sources, targets, times = _read(path, time_column)
+    except Error as error:  # the reader takes the column for a weight
+        raise Error(str(error).replace(": the weight ", ": the time ", 1).partition("; --no-weight")[0]) from None
     weights = [] if weight_column is None else [_read(path, weight_column)[2]]
     if not np.isfinite(times).all():
         raise Error(f"{path}: a time is infinite")
+    if window and times.min() > LAST_SECOND:
+        log.warning("%s: the times look finer than seconds, and the window is %g of their own units", path, window)
     expiring = np.flatnonzero(times + window <= times.max()) if window else np.empty(0, np.int64)
     edges = np.concatenate([expiring, np.arange(len(times))])
     deleting = np.arange(len(edges)) < len(expiring)

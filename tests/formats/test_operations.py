@@ -39,6 +39,7 @@ def read(tmp_path):
         PLAIN.replace("\n", "\r\n"),
         PLAIN.replace("\n", "\r"),
         PLAIN.replace("\n", "  # why\n\n% more\n"),
+        PLAIN.replace("3.5", "3,5").replace("1200", "1.200,00"),
         PLAIN.encode("utf-16"),
         PLAIN.encode("utf-8-sig"),
         gzip.compress(PLAIN.encode()),

@@ -49,6 +49,13 @@ def test_a_window_deletes_old_edges(capfd):
     assert lines == ["a 1 2 7", "a 1 2 8", "d 1 2 7", "a 3 4 9", "d 1 2 8", "a 5 6 1"]
 
 
+def test_doubtful_times(capfd, caplog):
+    fed(capfd, "1 2 1082040961000\n", "--window", "1d")
+    assert "finer than seconds" in caplog.text
+    with pytest.raises(ip.Error, match=r"in\.txt:2: the time '2024-01-02' is not a number"):
+        fed(capfd, "from,to,date\n1,2,2024-01-02\n")
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
