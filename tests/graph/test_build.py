@@ -70,10 +70,12 @@ def test_hubs_come_first_even_beyond_the_counting_sort():
     assert (np.diff(np.diff(topology.outgoing.offsets).astype(int)) <= 0).all()
 
 
-def test_only_a_shuffled_mesh_is_renumbered():
+def test_a_mesh_keeps_or_gets_its_neighbours_close_and_a_random_graph_is_left_alone():
     cells = np.arange(400 * 400).reshape(400, 400)
     ends = np.array([np.append(cells[:, 1:], cells[1:]), np.append(cells[:, :-1], cells[:-1])])
-    assert Graph.from_edges(*ends, directed=False)._topology.ids.rank_of is None
+    rows = Graph.from_edges(*ends, directed=False)._topology.outgoing
+    owners = np.repeat(np.arange(cells.size), np.diff(rows.offsets))
+    assert np.mean(np.abs(owners - rows.neighbours) < 1 << 15) > 0.95
     rng = np.random.default_rng(1)
     assert Graph.from_edges(*rng.integers(0, 200000, (2, 1000000)))._topology.ids.rank_of is None
     sources, targets = rng.permutation(cells.size)[ends].tolist()
