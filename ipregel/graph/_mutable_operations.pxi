@@ -10,7 +10,7 @@ cdef class Operations:
 
     def __cinit__(self, MutableGraph graph, names=None):
         self.record_type, self.names = graph.record_type, names
-        self.coded = names is not None and not names.plain
+        self.coded = names is not None and (not names.plain or not graph.slots)
 
     def __dealloc__(self):
         free(self.at)

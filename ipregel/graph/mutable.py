@@ -27,6 +27,10 @@ class Names:
         self._array = names if names is None or names.dtype.kind == "T" else names.astype(object)
         self.count = 0 if names is None else len(names)
         self._codes: dict[Any, int] | None = None
+        self.undecided = False  # the graph never had a vertex, so the next id says what kind its ids are
+
+    def _decide(self, textual: bool) -> None:
+        self._array, self._codes, self.undecided = np.zeros(0, TEXT) if textual else None, None, False
 
     @property
     def plain(self) -> bool:
@@ -45,6 +49,8 @@ class Names:
 
     def code(self, id: Any, adding: bool) -> int:
         """A new name gets a code only if it is being added."""
+        if self.undecided:
+            self._decide(isinstance(id, str))
         if self.textual and isinstance(id, str):
             id = str(id)
         elif not self.textual and isinstance(id, numbers.Integral) and not isinstance(id, bool):
@@ -66,6 +72,8 @@ class Names:
     def coded(self, updates: Updates) -> Updates:
         """The same operations with codes for ids. For a graph of texts, an integer stands for its digits."""
         sources, targets = updates.sources, updates.targets
+        if self.undecided and len(sources):
+            self._decide(sources.dtype.kind == "T")
         if self._array is None and sources.dtype == np.int64:
             return updates
         ids = np.stack([sources, np.where(updates.has_target, targets, sources)], axis=1)
@@ -131,16 +139,6 @@ def without_vertices(graph: MutableGraph, ids: IdMap) -> Topology:
     side = Adjacency(np.zeros(1, np.uint32), np.zeros(0, index_type), weights)
     span = None if weights is None or graph.record_type is not None else (graph.least_weight, graph.greatest_weight)
     return Topology(ids, side, side, EVERYTHING, graph.directed, not graph.directed, 0, 0, span, index_type)
-
-
-def snapshot(graph: MutableGraph, threads: int) -> tuple[Topology, np.ndarray]:
-    """A static copy whose ids are the codes and whose rows are not sorted, and the slot of each of its indices."""
-    kept = np.flatnonzero(graph.alive())
-    outgoing = Adjacency(*graph.packed_rows(False, kept, threads))
-    incoming = Adjacency(*graph.packed_rows(True, kept, threads)) if graph.directed else outgoing
-    shell = without_vertices(graph, id_map(graph.codes(kept), np.dtype(np.uint64 if graph.wide else np.uint32)))
-    parts = {"outgoing": outgoing, "incoming": incoming, "arc_count": graph.arc_count, "edge_count": graph.edge_count}
-    return Topology(**{**vars(shell), **parts}), kept
 
 
 def id_map(codes: np.ndarray, index_type: np.dtype) -> IdMap:

@@ -212,7 +212,7 @@ def _weights(array: np.ndarray, present: np.ndarray) -> np.ndarray | None:
 
 
 def as_records(given: Any, dtype: np.dtype) -> np.ndarray:
-    """Tuples or a structured array as a graph's own records, field by field. No integer may change."""
+    """Tuples or a structured array as a graph's records, by name where the names agree. No integer may change."""
     if isinstance(given, list):
         given = [record.item() if isinstance(record, np.void) else record for record in given]
         sizes = {len(record) if isinstance(record, tuple) else 0 for record in given}
@@ -220,9 +220,12 @@ def as_records(given: Any, dtype: np.dtype) -> np.ndarray:
         sizes = {len(given.dtype.names or ())}
     if sizes != {len(dtype.names or ())}:
         raise Error(f"an edge of this graph carries a record of the fields {', '.join(dtype.names or ())}")
-    records = np.zeros(len(given), dtype)
+    records, fields = np.zeros(len(given), dtype), set(dtype.names or ())
     for k, name in enumerate(dtype.names or ()):
-        column: Any = [record[k] for record in given] if isinstance(given, list) else given[given.dtype.names[k]]
+        if isinstance(given, list):
+            column: Any = [getattr(r, name) if fields == set(getattr(r, "_fields", ())) else r[k] for r in given]
+        else:
+            column = given[name if fields == set(given.dtype.names) else given.dtype.names[k]]
         if dtype[name].names:
             records[name] = as_records(column, dtype[name])
             continue

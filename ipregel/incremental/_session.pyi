@@ -36,6 +36,7 @@ class Session:
     has_tables: bool
     publishes_count: bool
     publishes_degrees: bool
+    output_loops: bool
     translates: bool
     unmeasured: bool
     stale: bool

@@ -14,6 +14,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport LDBL_EPSILON
 from libc.math cimport fabsl, floor
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free
 from libc.string cimport memcmp, memcpy, memmove
 from libcpp.algorithm cimport sort, unique
 from libcpp.utility cimport pair
@@ -90,7 +91,7 @@ cdef class Session:
     cdef public double least_weight, greatest_weight  # that the proofs allow
     cdef public double drift  # of the divisor, that may go unreported; negative without `normalise`
     cdef public double divisor
-    cdef public bint whole_weights, has_tables, publishes_count, publishes_degrees, translates
+    cdef public bint whole_weights, has_tables, publishes_count, publishes_degrees, output_loops, translates
     cdef public bint unmeasured  # there was no vertex yet to show the length of a published vector
     cdef public bint stale  # the policy is in doubt, and must be computed again
     cdef bint busy
@@ -221,6 +222,8 @@ cdef class Session:
         if self.busy:
             self.check_idle()
         cdef int64_t known = self.names.count if self.translates else 0
+        if not self.graph.slots:
+            self.names.undecided = not known
         self.busy = True
         return known
 
@@ -229,6 +232,10 @@ cdef class Session:
         cdef int64_t k
         self.busy = False
         self.tidy()
+        if self.policy.noted_room > 1 << 14:
+            free(self.policy.noted)
+            self.policy.noted = NULL
+            self.policy.noted_room = self.policy.noted_count = 0
         if operations.coded:
             for k in range(taken):
                 if operations.at[k].kind == c"a":
@@ -259,6 +266,8 @@ cdef class Session:
         cdef long double total = self.total, churn = self.churn
         cdef double divisor = self.divisor
         cdef Receipt receipt
+        if operations.coded:
+            self.translates = not self.names.plain
         policy.edges_touched = policy.vertices_touched = policy.noted_count = policy.all_noted = 0
         try:
             PyErr_CheckSignals()
@@ -359,7 +368,7 @@ cdef class Session:
         self.fresh.resize(self.slots.size() * self.size)
         if self.slots.empty():
             return 0
-        if policy.interruptible:
+        if self.output_loops:
             with policy.machine:
                 policy.publish(self.slots.data(), self.slots.size(), self.fresh.data())
         else:

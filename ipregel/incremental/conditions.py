@@ -49,8 +49,8 @@ def reads_vertex_count(plan: Plan, *methods: str) -> bool:
     return any(isinstance(node, ir.Op) and node.name == "vertex.vertex_count" for node in nodes)
 
 
-def has_loops(plan: Plan) -> bool:
-    return any(isinstance(node, ir.While | ir.ForRange) for node in _nodes(plan))
+def has_loops(plan: Plan, *methods: str) -> bool:
+    return any(isinstance(node, ir.While | ir.ForRange) for node in _nodes(plan, *methods))
 
 
 def looks_up_others(plan: Plan) -> bool:

@@ -22,7 +22,7 @@ from ipregel.graph.mutable import Names, without_vertices
 from ipregel.graph.topology import Topology
 from ipregel.incremental._session import Session
 from ipregel.incremental.choice import proofs_that_keep, restore_policy, start_policy
-from ipregel.incremental.conditions import looks_up_others
+from ipregel.incremental.conditions import has_loops, looks_up_others
 from ipregel.incremental.policy import Policy, Setting, grown
 from ipregel.model.outline import Form
 from ipregel.model.programs import Program
@@ -48,6 +48,7 @@ class Keeper(Session):
         shown = ir.operations(typed.methods["output"].body) if "output" in typed.methods else set()
         self.publishes_count = "vertex.vertex_count" in shown
         self.publishes_degrees = not self.plan.used.keys().isdisjoint(NEEDS)
+        self.output_loops = has_loops(self.plan, "output", "init_value")
         weighs = bool(self.plan.used.keys() & {"edge.weight", "vertex.out_weight"})
         self.whole_weights = weighs and isinstance(outline.edge, Scalar) and outline.edge.kind != "f"
         self.output: Type = outline.value
@@ -86,7 +87,7 @@ class Keeper(Session):
             harness.check()
             output = with_width(output, int.from_bytes(slot[:8], sys.byteorder))
             harness.packed.set_widths(harness.outline.width or 0, dtype_of(output).shape[0], harness.plan.typed)
-        if self.published is None or dtype_of(output) != self.dtype:
+        if self.published is None or (self.graph.vertex_count and dtype_of(output) != self.dtype):
             if self.published is not None and not self.unmeasured:
                 raise Error(f"`output` gives {output}, where it gave {self.output} before")
             self.output, dtype = output, dtype_of(output)

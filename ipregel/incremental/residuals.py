@@ -17,6 +17,7 @@ RESIDUALS, RENEWAL, AUDIT = range(3)  # as in sweeps.pxi
 EPSILON = float(np.finfo(np.float64).eps)
 FRESH = 1 / 8  # of the allowance, left unsent by a run from scratch; the rest is room for batches to come
 SWEPT = 1 / 2  # the same after a batch that needed sweeps
+FAR = 32  # times the allowance, from which so many sweeps are needed that the faster kind pays for its audit
 SLOW = 0.7  # where a sweep leaves more of the residuals than this, they have stopped cancelling each other
 
 
@@ -66,7 +67,7 @@ class Residuals(LocalPolicy):
         self.backup = [(array, array.copy()) for array in (self.taken, self.residuals)]
         self.all_noted = True
         try:
-            self._converge(SWEPT, renew=False)
+            self._converge(SWEPT, renew=self.sums["unsent"] > FAR * self.allowance)
         except Unsound:
             return False
         return True
@@ -134,7 +135,8 @@ class Residuals(LocalPolicy):
                 self._set(unsent=self._haul(RESIDUALS), noise=self.sums["noise"] + 4 * EPSILON * before)
                 unsent = self.sums["unsent"]
                 renew = unsent > SLOW * before and unsent > max(4 * share * self.allowance, 1e-11 * self.sums["mass"])
-            self._survey(False)
+            if not share * self.allowance < self.sums["unsent"] <= before < self.sums["mass"] / 1024:
+                self._survey(False)  # the sums have moved, or may be final
         self.share(carried=None)
         self.call("relist")
 

@@ -16,6 +16,7 @@ from ipregel.graph.ids import names_array
 from ipregel.graph.mutable import Names, id_map
 from ipregel.graph.rows import Rows
 from ipregel.graph.topology import WEIGHT_TYPES, Adjacency, Topology
+from ipregel.graph.updates import TEXT
 from ipregel.graph.weights import weight_range
 from ipregel.incremental import archive
 from ipregel.incremental.choice import POLICIES
@@ -103,7 +104,7 @@ def _names(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Names:
     listed, initial = json.loads(arrays["names"].tobytes()), int(header["initial_names"])
     _require(set(map(type, listed)) in ({str}, {int}, set()) and len(set(listed)) == len(listed), "its ids are amiss")
     _require(0 <= initial <= len(listed) and listed[:initial] == sorted(listed[:initial]), "its ids are out of order")
-    return Names(names_array(listed) if not listed or isinstance(listed[0], str) else np.array(listed, object), initial)
+    return Names(np.array(listed, object if listed and isinstance(listed[0], int) else TEXT), initial)
 
 
 def _topology(directed: bool, arrays: dict[str, np.ndarray], threads: int) -> Topology:

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import ipregel as ip
 from ipregel.graph._mutable import MutableGraph
-from ipregel.graph.mutable import snapshot
 
 
 def updates_of(operations):
@@ -21,10 +20,10 @@ def updates_of(operations):
 
 
 def arcs_of(graph, incoming=False):
-    topology, kept = snapshot(graph, 3)
-    side, codes = topology.incoming if incoming else topology.outgoing, graph.codes(kept)
-    ends = [np.repeat(codes, np.diff(side.offsets)).tolist(), codes[side.neighbours].tolist()]
-    weights = [1.0] * len(ends[0]) if side.weights is None else side.weights.tolist()
+    kept = np.flatnonzero(graph.alive())
+    (offsets, neighbours, weights), codes = graph.packed_rows(incoming, kept, 3), graph.codes(kept)
+    ends = [np.repeat(codes, np.diff(offsets)).tolist(), codes[neighbours].tolist()]
+    weights = [1.0] * len(ends[0]) if weights is None else weights.tolist()
     return collections.Counter(zip(*(ends[::-1] if incoming else ends), weights, strict=True))
 
 

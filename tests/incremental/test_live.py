@@ -236,6 +236,9 @@ def test_ids_beyond_64_bits():
 def test_a_graph_that_starts_empty_or_lacks_a_direction():
     live = ip.Incremental(apps.ConnectedComponents(), ip.Graph.from_edges([], []))
     assert news(live.apply([("a", 4, 2)])) == {2: 2, 4: 2}
+    for batch in ([("a", "y", "x")], ip.Updates("a", ["y"], ["x"])):
+        live = ip.Incremental(apps.ConnectedComponents(), ip.Graph.from_edges([], []))
+        assert news(live.apply(batch)) == live.result.to_dict() == {"x": "y", "y": "y"}
     lean = ip.Graph.from_edges([1, 2], [2, 3], defines=["IP_NEEDS_OUT_NEIGHBOUR_IDS"])
     assert news(ip.Incremental(apps.ShortestPaths(), lean).apply([("d", 2, 3)])) == {3: math.inf}
     with pytest.raises(ip.Error, match="IP_NEEDS_OUT_NEIGHBOUR_IDS"):
@@ -253,6 +256,13 @@ def test_tuples_as_values_and_records_as_weights(tmp_path):
     for bad in [("a", 3, 4), ("a", 3, 4, 1.0), ("a", 3, 4, (2, 1.0)), ("u", 3, 4, (True, math.nan))]:
         with pytest.raises(ip.Error, match=r"record|field"):
             live.apply([bad])
+
+
+def test_published_vectors_survive_an_empty_graph():
+    live = ip.Incremental(apps.GCN(width=3), Model(PATH).graph())
+    before = live.result.values
+    assert live.apply([("d", 1), ("d", 2), ("d", 3)]).values.shape == (0, 3)
+    np.testing.assert_allclose(live.apply([("a", 2, 3), ("a", 1, 2)]).values, before, rtol=1e-6)
 
 
 def test_the_divisor_is_refreshed_only_when_it_has_drifted():

@@ -5,6 +5,8 @@
 # A batch restores this equation, and then vertices pass their residuals on, the largest for their arcs first, until
 # Σ|residual| / (1 − ρ) is within the tolerance. Both arrays are doubles, whatever the kernel's own type.
 
+from libc.math cimport log
+
 cdef enum:
     CANCEL, SUPPLY, REGRADE, ASSESS, PASS_ON
 
@@ -226,7 +228,7 @@ cdef inline void pass_on(Context* c, Local* s, int64_t index) noexcept nogil:
 
 
 cdef inline void advance(Context* c, Local* s) noexcept nogil:
-    cdef double allowed = allowance(s), left = s.sums.unsent + s.sums.noise
+    cdef double sweeps, allowed = allowance(s), left = s.sums.unsent + s.sums.noise
     if not s.sums.noise <= allowed / 4 or s.sums.seeds == 0 and s.sums.mass != 0:
         s.status = SPREAD_WIDE
     elif left <= (allowed if s.phase == ASSESS else RESTED * allowed):
@@ -238,6 +240,9 @@ cdef inline void advance(Context* c, Local* s) noexcept nogil:
         s.cursor += 1
         pass_on(c, s, index_at(&s.queue, s.cursor - 1))
     else:
+        if s.phase == ASSESS and left > 8 * allowed:  # the other way would take many sweeps, so pushing may go further
+            sweeps = min(log(left / (8 * allowed)) / (1 - s.sums.factor), 24.0)
+            s.push_limit += <int64_t>(sweeps * (s.arcs + 4 * c.run.ids.count) / 64)
         select_largest(c, s)
         s.phase, s.cursor = PASS_ON, 0
         # Passing a residual on shrinks it by the share 1 − ρ, or by more only where it meets one of the other sign.
