@@ -153,7 +153,7 @@ def read_text(path: Path) -> tuple[str, str]:
 def read_pairs(path: Path) -> tuple[np.ndarray, np.ndarray]:
     """The two columns, as text, without any header."""
     text, delimiter = read_text(path)
-    table = np.empty((0, 2), TEXT)
+    table: np.ndarray = np.empty((0, 2), TEXT)
     try:
         if text.strip():
             table = np.loadtxt(io.StringIO(text), TEXT, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)

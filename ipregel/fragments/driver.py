@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipregel.fragments.exchange import Exchange, Peers
-from ipregel.fragments.memory import Budget
+from ipregel.fragments.memory import Budget, trim
 from ipregel.fragments.pipeline import Pipeline, Traffic, Work
 from ipregel.fragments.workspace import Part, Workspace
 
@@ -90,6 +90,7 @@ class Driver:
 
     def members(self, number: int) -> np.ndarray:
         """A fragment's vertices, without loading its edges."""
+        trim()
         if number in self._members:
             return self._members[number]
         members = self.workspace._load(number, ["members"], False)["members"]

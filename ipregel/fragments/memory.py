@@ -7,6 +7,7 @@ import math
 import numbers
 import os
 import re
+import resource
 import tempfile
 import threading
 import weakref
@@ -22,6 +23,7 @@ MIB = 1 << 20
 BARE = 64 * MIB  # a process that holds more than this at the start holds the caller's own data
 SMALL = 1 << 16  # bytes that are not worth a file
 WRITING_BYTES = 32 * MIB  # what writing a result may take at once
+STACKS = 32 * MIB
 WATCH_SECONDS = 0.002
 
 # Mapped files whose pages can be handed back at any time, each with whether it is read at random.
@@ -53,12 +55,22 @@ def shown_size(size: float) -> str:
     return f"{size:,.0f} bytes"
 
 
-def resident_bytes() -> int:
+def _process_bytes(column: int) -> int:
     try:
         with open("/proc/self/statm", "rb") as file:
-            return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+            return int(file.read().split()[column]) * os.sysconf("SC_PAGE_SIZE")
     except OSError:
         return BARE
+
+
+def resident_bytes() -> int:
+    return _process_bytes(1)
+
+
+def _data_allowed() -> int:
+    """What `ulimit -d` leaves. It counts memory that was never touched too, such as the stacks of threads to come."""
+    limit = resource.getrlimit(resource.RLIMIT_DATA)[0]
+    return 1 << 62 if limit == resource.RLIM_INFINITY else limit - _process_bytes(5) - STACKS
 
 
 def paged(descriptor: int, offset: int, size: int, *, writable: bool = False, hot: bool = False) -> Mapping:
@@ -97,6 +109,7 @@ class Budget:
             self.ceiling = limit + max(self.base - BARE, 0)
         self.margin = max(self.ceiling // 8, 16 * MIB)  # for temporaries, and the pages of mapped files
         self.held = self.reserved = self.spilled = self._peak = 0
+        self._allowed = _data_allowed()
 
     def measure(self) -> None:
         """Take what the process holds now, such as compiled code and parameters, as given."""
@@ -106,11 +119,12 @@ class Budget:
             release_free_memory()
             _release(hot=True)
             self.base = resident_bytes() - self.held
+        self._allowed = _data_allowed() + self.held
 
     @property
     def room(self) -> int:
         """For fragments and arrays together."""
-        return self.ceiling - self.margin - self.base
+        return min(self.ceiling - self.margin - self.base, self._allowed - 16 * MIB)
 
     @property
     def free(self) -> int:
