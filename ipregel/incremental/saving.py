@@ -42,6 +42,8 @@ def save(path: PathLike, keeper: Keeper, lineage: Lineage, metadata: Any) -> Non
         arrays["names"] = np.frombuffer(json.dumps(names.by_code.tolist()).encode(), np.uint8)
     state = None if keeper.stale else keeper.policy.arrays(kept)
     arrays |= {STATE + name: array for name, array in (state or {}).items()}
+    if state is None:  # a new run may round differently, and what was reported must stand
+        arrays["published"] = keeper.published[kept]
     header = {
         "program": lineage.describe(arrays),
         "directed": graph.directed,
@@ -88,7 +90,10 @@ def load(path: PathLike, program: Program[Any, Any], threads: int) -> tuple[Keep
         log.warning("the code of %s has changed since %s was saved; computing the result again", lineage.name, path)
     if not resumed:
         keeper.begin(topology, insist=False)
-    elif abs(keeper.divisor - divisor) <= keeper.drift * abs(divisor):
+    reported, fresh = arrays.get("published"), keeper.published[: len(codes)]
+    if same and reported is not None and (reported.dtype, reported.shape) == (fresh.dtype, fresh.shape):
+        fresh[...] = reported
+    if same and abs(keeper.divisor - divisor) <= keeper.drift * abs(divisor):
         keeper.divisor = divisor  # what was reported so far was divided by this
     return keeper, lineage, metadata
 
