@@ -20,24 +20,27 @@ cdef extern from *:
     static int *volatile halt_on_interrupt;
     static struct sigaction python_handler;
 
-    static void on_interrupt(int number) {
-        python_handler.sa_handler(number);
+    /* Another library may stand between us and Python's handler, with one of the other kind. Polars does. */
+    static void on_interrupt(int number, siginfo_t *info, void *context) {
+        if (python_handler.sa_flags & SA_SIGINFO) python_handler.sa_sigaction(number, info, context);
+        else python_handler.sa_handler(number);
         if (halt_on_interrupt) __atomic_store_n(halt_on_interrupt, 1, __ATOMIC_SEQ_CST);
     }
 
     static int catch_interrupts(int *halt) {
         if (halt_on_interrupt || sigaction(SIGINT, NULL, &python_handler)) return 0;
-        if (python_handler.sa_flags & SA_SIGINFO) return 0;
         if (python_handler.sa_handler == SIG_DFL || python_handler.sa_handler == SIG_IGN) return 0;
         struct sigaction ours = python_handler;
-        ours.sa_handler = on_interrupt;
+        ours.sa_sigaction = on_interrupt;
+        ours.sa_flags |= SA_SIGINFO;
         halt_on_interrupt = halt;
         return !sigaction(SIGINT, &ours, NULL);
     }
 
     static void release_interrupts(void) {
         struct sigaction now;
-        if (!sigaction(SIGINT, NULL, &now) && now.sa_handler == on_interrupt) sigaction(SIGINT, &python_handler, NULL);
+        if (!sigaction(SIGINT, NULL, &now) && now.sa_sigaction == on_interrupt)
+            sigaction(SIGINT, &python_handler, NULL);
         halt_on_interrupt = NULL;
     }
 

@@ -86,7 +86,7 @@ def test_runs_in_several_threads_share_a_graph():
 
 
 ENDLESS = """
-import sys
+import polars  # puts its own handler for Ctrl-C in front of the one that Python has
 
 class Endless(ip.VertexProgram[int, int]):
     inside: bool
