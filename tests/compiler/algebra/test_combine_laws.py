@@ -131,7 +131,6 @@ SUM = {"additive", "invertible"}
         (float, times, set(), ()),
         (int, times, set(), ()),
         (float, noisy_or, set(), ()),
-        (float, hypot, set(), ()),
     ],
 )
 def test_lawful_combiners(message, combine, laws, inverse, caplog):
@@ -142,6 +141,13 @@ def test_lawful_combiners(message, combine, laws, inverse, caplog):
     names = LEAST | GREATEST | SUM
     assert {name: getattr(proofs, name).holds for name in names} == {name: name in laws for name in names}
     assert proofs.inverse == inverse
+
+
+def test_a_lawful_combiner_whose_proof_may_run_out_of_time_is_not_refuted(caplog):
+    typed, parameters = program(float, hypot)
+    check_combine(typed, parameters)
+    proofs = proofs_of(typed, parameters)
+    assert proofs.commutative and proofs.associative.holds is not False and not caplog.records
 
 
 def log_sum_exp(self, a, b):

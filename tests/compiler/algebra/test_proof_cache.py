@@ -86,8 +86,13 @@ def test_widening_keeps_the_actual_data_inside(numbers):
     assert list(assumed.parameters) == ["scale"] and numbers[4] in assumed.parameters["scale"]
 
 
+def typed_afresh():
+    """One that a test may alter: the analysis of `Scaled` itself is remembered and shared."""
+    return analyse(type("Own", (Scaled,), {})())
+
+
 def test_an_unknown_operation_is_neither_proved_nor_refused():
-    typed = analyse(Scaled())
+    typed = typed_afresh()
     combine = typed.methods["combine"]
     combine.body = [ir.Return(ir.Op("a later addition", combine.arguments, combine.result))]
     check_combine(typed, {})
@@ -96,7 +101,7 @@ def test_an_unknown_operation_is_neither_proved_nor_refused():
 
 
 def test_an_unknown_type_leaves_only_what_the_text_shows():
-    typed, strange = analyse(Scaled()), Special("a later addition")
+    typed, strange = typed_afresh(), Special("a later addition")
     typed.outline = replace(typed.outline, value=strange, message=strange)
     check_combine(typed, {})
     proofs = prove(typed, Situation((1, 9), None, {}))
