@@ -4,9 +4,9 @@ import sys
 from typing import Any, Literal
 
 from ipregel.defines import DefinesLike
-from ipregel.engine import run as whole
 from ipregel.engine.binding import bind
 from ipregel.engine.result import Result
+from ipregel.engine.run import run_bound
 from ipregel.errors import UsageError
 from ipregel.graph import Graph
 from ipregel.model.fragment import FragmentProgram
@@ -37,9 +37,7 @@ def run(
     """
     options = {"partitioner": partitioner, "buffer_size": buffer_size, "concurrent": concurrent, "memory": memory}
     if not needs_fragments(type(program), is_workspace(graph), fragments, options):
-        return whole.run(
-            program, graph, threads=threads, defines=defines, backend=backend, max_supersteps=max_supersteps
-        )
+        return run_bound(bind(program, graph), graph, threads, defines, backend, max_supersteps)
     from ipregel.fragments.memory import Budget, parse_size
     from ipregel.fragments.run import in_fragments, limits_of, run_on_fragments
 

@@ -1,10 +1,9 @@
-"""`ip.run`."""
+"""Runs a bound program on a whole graph, under either backend."""
 
 import numbers
-from typing import Any, Literal
+from typing import Any
 
 from ipregel.defines import DefinesLike, parse_defines
-from ipregel.engine.binding import bind
 from ipregel.engine.result import Result
 from ipregel.errors import Error, UsageError
 from ipregel.graph import Graph
@@ -14,23 +13,6 @@ from ipregel.threads import resolve_threads
 
 class OutOfMemory(Error, MemoryError):
     pass
-
-
-def run(
-    program: Program[Any, Any],
-    graph: Graph,
-    *,
-    threads: int | None = None,
-    defines: DefinesLike = (),
-    backend: Literal["native", "python"] = "native",
-    max_supersteps: int | None = None,
-) -> Result:
-    """Run a program on a graph until it ends, or for at most `max_supersteps`.
-
-    `threads` defaults to the CPUs that the process may use. `defines` override the engine's choice of variant.
-    `backend="python"` runs the class uncompiled.
-    """
-    return run_bound(bind(program, graph), graph, threads, defines, backend, max_supersteps)
 
 
 def run_bound(
