@@ -1,0 +1,335 @@
+"""The processes of an MPI job: collectives on typed buffers, and failures that all of them hear of.
+
+Every collective begins with one all-to-all of small envelopes, each with the kind of call, a length and, if it fits,
+the data. Longer data then go straight from rank to rank. A rank that has failed says so in its next envelopes,
+whatever call the others are making, so all leave at the same point and no message stays in flight.
+"""
+
+import ast
+import contextlib
+import ctypes
+import enum
+import functools
+import hashlib
+import io
+import logging
+import os
+import signal
+import struct
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ipregel.errors import Error, UsageError
+
+LONGEST_MESSAGE = 1 << 30  # bytes; before MPI 4, a count is a 32-bit integer
+SPIN_SECONDS = 1e-4  # of a wait, before the core is left to others
+ALARM_SECONDS = 0.5  # that a failed rank waits for the others before it interrupts them
+ABORT_SECONDS = 8.0  # and before it has the launcher end them
+WATCH_SECONDS = 0.1
+DATA, ALARM = 1, 2  # tags
+HEAD = struct.Struct("=qq")  # of an envelope: the call, and the length of the data
+NOTHING = np.empty(0, np.uint8)
+REDUCTIONS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
+
+Call = enum.IntEnum("Call", "FAILED ALL_TO_ALL ALL_GATHER GATHER BROADCAST REDUCE END")
+Blame = enum.IntEnum("Blame", "NONE INTERRUPT USAGE ERROR")  # the greatest is reported
+
+
+def _mpi() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:  # the second where it finds no MPI library
+        raise Error(
+            "a run across ranks needs mpi4py and an MPI library: pip install 'ipregel[mpi]', and `pip install mpich` "
+            f"if the machine has no MPI of its own ({str(error).splitlines()[0]})"
+        ) from None
+    return MPI
+
+
+def world() -> Any:
+    """`MPI.COMM_WORLD`."""
+    comm = _mpi().COMM_WORLD
+    started = os.environ.get("OMPI_COMM_WORLD_SIZE") or os.environ.get("PMI_SIZE") or "1"
+    if comm.size == 1 and started != "1":
+        raise Error(f"{started} ranks were started, but each is alone: the launcher is not of the MPI that mpi4py uses")
+    return comm
+
+
+@functools.cache
+def _key() -> int:
+    return int(_mpi().Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks._free()))
+
+
+class Ranks:
+    """All ranks make the same calls in the same order, from one thread at a time.
+
+    Arrays have the same type on every rank, and the same shape but for their length. What a rank sends to itself is
+    not copied. A communicator has one `Ranks`, so `Ranks(comm)` is cheap after the first time and blocks can nest.
+    """
+
+    def __new__(cls, comm: Any) -> "Ranks":
+        if isinstance(comm, Ranks):
+            return comm
+        if not isinstance(comm, _mpi().Intracomm) or not comm:
+            raise UsageError(f"comm must be an mpi4py communicator, such as MPI.COMM_WORLD, not {comm!r:.80}")
+        if (ranks := comm.Get_attr(_key())) is None:
+            ranks = super().__new__(cls)
+            ranks._start(comm)
+            comm.Set_attr(_key(), ranks)
+        return ranks
+
+    def _start(self, comm: Any) -> None:
+        self.rank: int = comm.rank
+        self.size: int = comm.size
+        self.bytes_sent = self.collectives = 0
+        self.describe: Callable[[BaseException], str] = _described
+        self.last_words: Callable[[str], None] = logging.getLogger("ipregel").critical
+        self._mpi = _mpi()
+        self._slot = min(max(8192 // self.size // 64 * 64, 64), 2048)
+        self._outgoing, self._incoming = (memoryview(bytearray(self._slot * self.size)) for _ in range(2))
+        self._others = [(self.rank + step) % self.size for step in range(1, self.size)]
+        self._lock = threading.Lock()  # held in a collective, where the watcher must not interrupt
+        self.depth = self._thread = 0  # of `together`
+        self._midway = self._interrupted = self._freed = False
+        self._failure: BaseException | None = None  # this rank's, until the others have heard
+        self._agreed: tuple[BaseException, int] | None = None  # everybody's, and the depth of the block that it ends
+        self._told = ""  # the last message that all raised, which an outer block passes on as it is
+        self._alarms: list[Any] = []
+        self._comm, request = comm.Idup()  # the caller's own messages cannot meet ours
+        self._wait([request])
+        if self.size > 1 and self._mpi.Query_thread() == self._mpi.THREAD_MULTIPLE:
+            threading.Thread(target=self._watch, name="ipregel-ranks", daemon=True).start()
+
+    def _free(self) -> None:
+        self._freed = True
+        self._comm.Free()
+
+    def all_to_all(self, parcels: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Send `parcels[k]` to rank k. Returns what each rank sent to this one."""
+        if len(parcels) != self.size:
+            raise ValueError(f"{len(parcels)} parcels for {self.size} ranks")
+        received = self._exchange(Call.ALL_TO_ALL, [_bytes_of(parcel) for parcel in parcels])
+        return [_like(parcels[self.rank], data) for data in received]
+
+    def all_gather(self, array: np.ndarray) -> list[np.ndarray]:
+        return [_like(array, data) for data in self._exchange(Call.ALL_GATHER, [_bytes_of(array)] * self.size)]
+
+    def gather(self, array: np.ndarray) -> list[np.ndarray]:
+        """Every rank's array on rank 0, and an empty list elsewhere."""
+        received = self._exchange(Call.GATHER, [_bytes_of(array), *[NOTHING] * (self.size - 1)])
+        return [] if self.rank else [_like(array, data) for data in received]
+
+    def broadcast(self, array: np.ndarray | None) -> np.ndarray:
+        """Rank 0's array. The others need not know its type."""
+        if self.rank == 0:
+            assert array is not None
+            head = repr((npy.dtype_to_descr(array.dtype), array.shape)).encode() + b"\n"
+            data = np.concatenate([np.frombuffer(head.rjust(-(-len(head) // 16) * 16), np.uint8), _bytes_of(array)])
+            self._exchange(Call.BROADCAST, [data] * self.size)
+            return array
+        data = self._exchange(Call.BROADCAST, [NOTHING] * self.size)[0]
+        head = io.BytesIO(data[: 1 << 16].data).readline()
+        dtype, shape = _form(head)
+        return np.ndarray(shape, dtype, data[len(head) :])
+
+    def reduce(self, array: np.ndarray, how: Literal["sum", "min", "max"]) -> np.ndarray:
+        """Item by item. It is folded in the order of the ranks, so that all get the same bits."""
+        array, fold = np.asarray(array), REDUCTIONS[how]
+        flat = array.reshape(-1)
+        if array.nbytes <= self._slot - HEAD.size:
+            every = self._exchange(Call.REDUCE, [_bytes_of(flat)] * self.size)
+            return np.array(functools.reduce(fold, [data.view(array.dtype) for data in every])).reshape(array.shape)
+        share = functools.reduce(fold, self.all_to_all(np.array_split(flat, self.size)))
+        return np.concatenate(self.all_gather(share)).reshape(array.shape)
+
+    def require_same(self, what: str, text: str) -> None:
+        """Raises on every rank unless all give the same text. `what` is a noun, such as "program"."""
+        digests = self.all_gather(np.frombuffer(hashlib.sha256(text.encode(errors="replace")).digest(), np.uint8))
+        for rank, digest in enumerate(digests):
+            if digest.tobytes() != digests[0].tobytes():
+                self._raise(Error(f"rank {rank} and rank 0 see a different {what}: all ranks need the same"))
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """An exception on any rank becomes the same `Error` on all, at their next collective or the block's end.
+
+        A rank that is long in getting there is interrupted as by Ctrl-C. If even that does not reach it, the job is
+        aborted. Once the error is raised, every collective raises it again until the block has ended.
+        """
+        self.depth, self._thread = self.depth + 1, threading.get_ident()
+        try:
+            try:
+                yield
+                self._exchange(Call.END, [NOTHING] * self.size)
+            except BaseException as error:
+                if self._agreed:
+                    raise self._agreed[0] from self._agreed[0].__cause__
+                self._failure = error
+                if self._midway:
+                    self._abort()
+                self._exchange(Call.FAILED, [NOTHING] * self.size)
+        finally:
+            self.depth -= 1
+            if self._agreed and self.depth < self._agreed[1]:
+                self._agreed = None
+
+    def _raise(self, error: BaseException, depth: int | None = None) -> NoReturn:
+        """For an error that every rank is raising."""
+        depth = self.depth if depth is None else depth
+        self._agreed, self._told = (error, max(depth, 1)) if self.depth else None, str(error)
+        raise error
+
+    def _exchange(self, call: Call, parcels: list[np.ndarray]) -> list[np.ndarray]:
+        if self._agreed:
+            raise self._agreed[0]
+        with self._lock:
+            if self._interrupted and call is not Call.FAILED:
+                time.sleep(WATCH_SECONDS)  # the interrupt is on its way, and must not land in the middle
+            self._midway = True
+            calls, received = self._transfer(call, parcels)
+            if Call.FAILED in calls:
+                self._share_failure()
+            self._midway = False
+        if calls.count(call) != self.size:
+            rank = next(rank for rank, other in enumerate(calls) if other != calls[0])
+            self._raise(Error(f"rank {rank} is out of step with rank 0: all ranks must make the same calls"))
+        if self._failure:  # an interrupt while it waited
+            failure, self._failure = self._failure, None
+            raise failure
+        return received
+
+    def _transfer(self, call: Call, parcels: list[np.ndarray]) -> tuple[list[int], list[np.ndarray]]:
+        slot, room = self._slot, self._slot - HEAD.size
+        for rank in self._others:
+            length, start = len(parcels[rank]), rank * slot + HEAD.size
+            HEAD.pack_into(self._outgoing, rank * slot, call, length)
+            if 0 < length <= room:
+                self._outgoing[start : start + length] = parcels[rank].data
+            self.bytes_sent += length
+        self.collectives += 1
+        self._wait([self._comm.Ialltoall(self._outgoing, self._incoming)])
+        calls, received, requests = [int(call)] * self.size, list(parcels), []
+        for rank in self._others:
+            calls[rank], length = HEAD.unpack_from(self._incoming, rank * slot)
+            if length <= room:
+                received[rank] = np.frombuffer(self._incoming, np.uint8, length, rank * slot + HEAD.size).copy()
+            else:
+                received[rank] = np.empty(length, np.uint8)
+                requests += [self._comm.Irecv(piece, rank, DATA) for piece in _pieces(received[rank])]
+        for rank in self._others:
+            if len(parcels[rank]) > room:
+                requests += [self._comm.Isend(piece, rank, DATA) for piece in _pieces(parcels[rank])]
+        if requests:
+            self._wait(requests, flowing=True)
+        return calls, received
+
+    def _wait(self, requests: list[Any], flowing: bool = False) -> None:
+        """MPI's own waiting keeps its core busy, which may be the core that the awaited rank needs.
+
+        Data that are `flowing` move only while both ends look, so then the core is offered but nobody sleeps.
+        """
+        started = time.perf_counter()
+        while True:
+            try:
+                while not self._mpi.Request.Testall(requests):
+                    waited = time.perf_counter() - started
+                    if waited < SPIN_SECONDS:
+                        continue
+                    if flowing:
+                        os.sched_yield()
+                    else:
+                        time.sleep(min(waited / 16, 0.002))
+                    if self._failure and not flowing and waited > ALARM_SECONDS:
+                        self._hurry(waited)
+                return
+            except KeyboardInterrupt as error:  # the buffers are MPI's until the requests are done
+                if not self._failure:
+                    self._failure, started = error, time.perf_counter()
+
+    def _hurry(self, waited: float) -> None:
+        if not self._alarms and not self._is_bystander():
+            self._alarms = [self._comm.Isend(NOTHING, rank, ALARM) for rank in self._others]
+        if waited > ABORT_SECONDS:
+            speaks = self._alarms and not any(self._comm.Iprobe(rank, ALARM) for rank in range(self.rank))
+            if speaks or waited > 2 * ABORT_SECONDS:
+                self._abort()
+
+    def _is_bystander(self) -> bool:
+        return self._failure is None or (self._interrupted and isinstance(self._failure, KeyboardInterrupt))
+
+    def _abort(self) -> NoReturn:
+        assert self._failure
+        self.last_words(f"rank {self.rank}: {self.describe(self._failure)}")
+        time.sleep(WATCH_SECONDS)  # for the launcher to pass that on
+        self._mpi.COMM_WORLD.Abort(1)
+        raise self._failure
+
+    def _watch(self) -> None:
+        while not self._freed:
+            time.sleep(WATCH_SECONDS)
+            if self._lock.acquire(blocking=False):
+                if self.depth and not (self._interrupted or self._agreed) and self._comm.Iprobe(tag=ALARM):
+                    self._interrupted = True
+                    _interrupt(self._thread)
+                self._lock.release()
+
+    def _share_failure(self) -> NoReturn:
+        failure, blame = self._failure, Blame.NONE
+        if not self._is_bystander():
+            kinds = {KeyboardInterrupt: Blame.INTERRUPT, UsageError: Blame.USAGE, BaseException: Blame.ERROR}
+            blame = next(blame for kind, blame in kinds.items() if isinstance(failure, kind))
+        text = self.describe(failure) if failure and blame > Blame.INTERRUPT else ""
+        note = bytes([blame, bool(self._alarms), min(self.depth, 255)]) + text.encode(errors="backslashreplace")
+        self._failure = None
+        notes = self._transfer(Call.FAILED, [np.frombuffer(note, np.uint8)] * self.size)[1]
+        heard = [self._comm.Irecv(NOTHING, rank, ALARM) for rank in self._others if notes[rank][1]]
+        self._wait(heard + self._alarms)
+        self._alarms, self._failure, self._interrupted, self._midway = [], None, False, False
+        worst = max(each[0] for each in notes)
+        first, *more = (rank for rank, each in enumerate(notes) if each[0] == worst)
+        if (message := notes[first][3:].tobytes().decode()) != self._told:
+            message = f"rank {first}{f' (and {len(more)} more)' * bool(more)}: {message}"
+        kind = UsageError if worst == Blame.USAGE else Error
+        error = KeyboardInterrupt() if worst <= Blame.INTERRUPT else kind(message)
+        error.__cause__ = failure if blame > Blame.INTERRUPT else None
+        self._raise(error, int(min(each[2] for each in notes)))
+
+
+def _interrupt(thread: int) -> None:
+    """Only a signal reaches compiled code and system calls, but only the main thread can take one."""
+    if thread == threading.main_thread().ident and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.pthread_kill(thread, signal.SIGINT)
+    else:
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(KeyboardInterrupt))
+
+
+def _described(error: BaseException) -> str:
+    return str(error) if isinstance(error, Error) else f"{type(error).__name__}: {error}".removesuffix(": ")
+
+
+def _bytes_of(array: np.ndarray) -> np.ndarray:
+    """NumPy refuses this view of objects and texts, whose bytes are addresses."""
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
+def _like(model: np.ndarray, data: np.ndarray) -> np.ndarray:
+    items = data.view(model.dtype)
+    return items if model.ndim <= 1 else items.reshape(-1 if len(items) else 0, *model.shape[1:])
+
+
+def _pieces(data: np.ndarray) -> list[np.ndarray]:
+    return [data[start : start + LONGEST_MESSAGE] for start in range(0, len(data), LONGEST_MESSAGE)]
+
+
+@functools.lru_cache(256)
+def _form(head: bytes) -> tuple[np.dtype, tuple[int, ...]]:
+    description, shape = ast.literal_eval(head.decode().strip())
+    dtype = npy.descr_to_dtype(description)
+    if dtype.hasobject:
+        raise TypeError("objects cannot be sent")
+    return dtype, shape
