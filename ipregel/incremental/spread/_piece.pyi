@@ -1,0 +1,32 @@
+from typing import Any
+
+from numpy import dtype, ndarray
+
+from ipregel._core import Machine
+from ipregel.graph._mutable import MutableGraph
+from ipregel.graph.mutable import Names
+from ipregel.incremental._policy import Policy
+
+DEGREES: dtype
+
+def operation_type(record_type: dtype | None) -> dtype:
+    """Operations as they travel, with codes for ids. One that `counts` is the copy whose outcome is reported."""
+
+def pack(graph: MutableGraph, names: Names, given: Any, dtype: dtype) -> ndarray:
+    """A user's batch, checked. New names get their codes."""
+
+def apply_packed(graph: MutableGraph, packed: ndarray, simple: bool) -> ndarray:
+    """Returns which were ignored. The batch stays open for more, until `seal`."""
+
+def seal(graph: MutableGraph) -> None: ...
+def find_all(graph: MutableGraph, codes: ndarray) -> ndarray: ...
+def degrees_of(m: Machine, slots: ndarray) -> ndarray: ...
+def holders_of(
+    graph: MutableGraph, owners: ndarray, rank: int, size: int, slots: ndarray, outgoing: bool, incoming: bool
+) -> tuple[ndarray, ndarray]: ...
+def show_vertex_count(m: Machine, count: int) -> None: ...
+def take_noted(policy: Policy) -> ndarray:
+    """The slots that the policy has noted since the last call."""
+
+def publish(policy: Policy, slots: ndarray, dtype: dtype) -> ndarray:
+    """The published values, as a row of bytes each."""

@@ -1,0 +1,107 @@
+"""Takes rank 0's operations to the ranks that they concern, and applies them to the pieces there."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipregel.engine.plan import Plan
+from ipregel.errors import Error, UsageError
+from ipregel.graph.mutable import Names
+from ipregel.graph.updates import ADD, DELETE
+from ipregel.incremental.conditions import looks_up_others
+from ipregel.incremental.spread import _piece
+from ipregel.incremental.spread.piece import NOTHING, Piece
+from ipregel.model.pervertex import PerVertex
+
+
+class Pinned:
+    """Code finds a `PerVertex` row through a slot. If it may ask for any id, the listed ones need one on every rank."""
+
+    def __init__(self, plan: Plan, names: Names) -> None:
+        self.names = names
+        self.tables = list(_tables(tuple(plan.parameters.values()))) if looks_up_others(plan) else []
+
+    def __bool__(self) -> bool:
+        return bool(self.tables)
+
+    def __call__(self, codes: np.ndarray) -> np.ndarray:
+        listed = np.zeros(len(codes), bool)
+        for table in self.tables:
+            listed |= np.fromiter(map(table._positions.__contains__, self.names.ids(codes).tolist()), bool, len(codes))
+        return listed
+
+
+def _tables(value: Any) -> Iterator[PerVertex[Any]]:
+    if isinstance(value, PerVertex):
+        yield value
+    for part in value if isinstance(value, tuple) else ():
+        yield from _tables(part)
+
+
+class Dealt(NamedTuple):
+    count: int  # type: ignore[assignment]
+    invalid: int
+    positions: np.ndarray  # of the invalid operations; on rank 0 only
+
+
+class Router:
+    """An edge goes to the owners of both ends, which have all its copies and so decide alike what happens to it."""
+
+    def __init__(self, piece: Piece, names: Names, pinned: Pinned) -> None:
+        self.piece, self.names, self.pinned = piece, names, pinned
+        self.dtype = _piece.operation_type(piece.graph.record_type)
+
+    def evict(self, codes: np.ndarray) -> None:
+        """Delete copies from this rank alone."""
+        if len(codes):
+            operations = np.zeros(len(codes), self.dtype)
+            operations["kind"], operations["source"], operations["target"] = DELETE, codes, codes
+            _piece.apply_packed(self.piece.graph, operations, False)
+
+    def deal(self, given: Any, simple: bool, version: int) -> Dealt:
+        """Another rank may give None, an empty batch, or the same as rank 0. The pieces are left unsealed."""
+        piece, names = self.piece, self.names
+        known, undecided = names.count, names.undecided
+        operations = _piece.pack(piece.graph, names, [] if piece.rank and given is None else given, self.dtype)
+        new = json.dumps([] if names.by_code is None else names.by_code[known:].tolist()).encode()
+        digest = zlib.crc32(new, zlib.crc32(operations.view(np.uint8).data))
+        routed = (operations[:0], NOTHING) if piece.rank else self._route(operations)
+        came = piece.swap(*routed, version, len(operations), digest, names.count - known, names.textual)
+        versions, counts, digests, added, textual = came.notes.T
+        if (versions != version).any():
+            raise Error("an interrupt left the ranks at different versions of the graph: load a saved state")
+        if (differs := (counts > 0) & ((counts != counts[0]) | (digests != digests[0])))[piece.rank]:
+            raise UsageError("its operations are not rank 0's, which alone count: pass the same, or None")
+        if piece.rank and not differs.any():
+            names.forget_after(known)
+            if undecided and counts[0]:
+                names._decide(bool(textual[0]))
+        if added[0]:
+            listed = json.loads(piece.ranks.broadcast(np.frombuffer(new, np.uint8)).tobytes())
+            if piece.rank and not differs.any():
+                names._add(listed)
+        ignored = _piece.apply_packed(piece.graph, came.items, simple)
+        positions = came.items["position"][ignored & came.items["counts"]]
+        invalid = piece.swap(positions, np.zeros(len(positions), np.int64))
+        return Dealt(int(counts[0]), invalid.total, np.sort(invalid.items))
+
+    def _route(self, operations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each operation once for each rank that needs it, in order, and those ranks."""
+        size, kinds = self.piece.ranks.size, operations["kind"]
+        first, second = (self.piece.owner_of(np.ascontiguousarray(operations[end])) for end in ("source", "target"))
+        crossing = np.flatnonzero(first != second)
+        gone = np.flatnonzero((kinds == DELETE) & ~operations["has_target"])  # any rank may have a copy
+        others = (first[gone, None] + np.arange(1, size)) % size
+        routed = operations[np.concatenate([np.arange(len(first)), crossing, np.repeat(gone, size - 1)])]
+        routed["counts"][: len(first)] = True
+        destinations = np.concatenate([first, second[crossing], others.ravel()])
+        for end in ("source", "target") if self.pinned else ():
+            born = operations[kinds == ADD]
+            born = np.repeat(born[self.pinned(born[end])], size)
+            born["source"], born["has_target"], born["has_weight"] = born[end], False, False
+            routed, destinations = np.append(routed, born), np.append(destinations, np.arange(len(born)) % size)
+        order = np.argsort(routed["position"], kind="stable")
+        return routed[order], destinations[order]
