@@ -3,6 +3,7 @@ from typing import Self
 
 from numpy import ndarray
 
+from ipregel._history import History
 from ipregel.graph.ids import IdMap
 
 # starts, ends, neighbours, weights, and the weights' position in WEIGHT_TYPES from 1, or 0 for none
@@ -44,7 +45,13 @@ class Supersteps:
     finished: bool
     active_vertices: int
     def __init__(
-        self, m: Machine, entries: Mapping[str, int], totals_size: int, pulls: bool, always_listed: bool
+        self,
+        m: Machine,
+        entries: Mapping[str, int],
+        totals_size: int,
+        pulls: bool,
+        always_listed: bool,
+        history: History | None = None,
     ) -> None: ...
     def advance(self, limit: int) -> None:
         """Run until `count` reaches the limit, the run has finished, or there is a fault."""

@@ -11,6 +11,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange, threadid
 from libc.stdlib cimport calloc, free
 
+from ipregel._history cimport History
+
 cdef extern from *:
     """
     #include <pthread.h>
@@ -356,6 +358,7 @@ cdef class Supersteps:
     """Strict supersteps. Before each, it chooses to push or pull the last one's broadcasts, and to list or scan."""
 
     cdef Machine m
+    cdef History history
     cdef Chunk compute, scatter, mark
     cdef Merge merge
     cdef size_t totals_size
@@ -368,8 +371,8 @@ cdef class Supersteps:
     cdef readonly int64_t count, pulled, listed
     cdef readonly bint finished
 
-    def __init__(self, Machine m, entries, size_t totals_size, bint pulls, bint always_listed):
-        self.m = m
+    def __init__(self, Machine m, entries, size_t totals_size, bint pulls, bint always_listed, History history=None):
+        self.m, self.history = m, history
         self.compute = <Chunk><size_t>entries["compute_chunk"]
         self.merge = <Merge><size_t>entries["merge_totals"]
         if m.run.sides[0].forward.neighbours and m.run.sides[m.run.side_count - 1].forward.neighbours:
@@ -419,6 +422,8 @@ cdef class Supersteps:
             self.merge(<void*>run.totals, self.m.slots + k * self.m.slot_size)
         # Without stored counts, a broadcast along no edge looks like a message. Nobody is active after it.
         self.count += self.last.active > 0
+        if self.last.active and self.history is not None:
+            self.history.add(self.last.active)
         run.superstep = self.count
         self.finished = self.last.awake == 0 and self.last.senders == 0 and self.m.woken_count == 0
 

@@ -1,6 +1,7 @@
 """An option for each parameter of a program."""
 
 import argparse
+import logging
 import re
 import typing
 from pathlib import Path
@@ -17,12 +18,20 @@ from ipregel.model.types import Record, Scalar, Type, is_path, stored_type, with
 PREFIX = "parameter:"
 
 
+class _Quiet(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        log = logging.getLogger("ipregel")
+        log.setLevel(max(log.level, logging.WARNING))
+        namespace.quiet = True
+
+
 class Parser(argparse.ArgumentParser):
-    """A program's parameter takes the place of any option of the same name."""
+    """Every command has `--quiet`. A program's parameter takes the place of any option of the same name."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, conflict_handler="resolve", **options)
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")
+        self.add_argument("--quiet", "-q", action=_Quiet, nargs=0, default=False, help="no progress and no summary")
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")

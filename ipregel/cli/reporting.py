@@ -1,4 +1,4 @@
-"""Turns the library's log into lines on standard error, and any failure into one message and an exit status."""
+"""Turns the library's log into lines and a bar on standard error, and any failure into one message and a status."""
 
 import contextlib
 import logging
@@ -6,8 +6,9 @@ import os
 import sys
 import sysconfig
 from collections.abc import Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
 
+from ipregel import progress
 from ipregel.errors import Error, UsageError
 
 log = logging.getLogger("ipregel")
@@ -18,15 +19,48 @@ class _Lines(logging.Formatter):
         return f"ipregel: {'note: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}"
 
 
+class _Terminal(logging.StreamHandler):
+    """Lines, with the bar below them."""
+
+    def __init__(self) -> None:
+        from ipregel.cli.bar import Bar
+
+        super().__init__()
+        self.bar = Bar()
+        self.bar.addFilter(lambda _: log.isEnabledFor(logging.INFO))
+        progress.log.addHandler(self.bar)
+        progress.log.setLevel(logging.DEBUG)
+        progress.log.propagate = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with self.bar.aside():
+            super().emit(record)
+
+    def close(self) -> None:
+        progress.log.removeHandler(self.bar)
+        progress.log.setLevel(logging.NOTSET)
+        progress.log.propagate = True
+        self.bar.close()
+        super().close()
+
+
+def give_up_terminal(*streams: Any) -> None:
+    """No bar from here on, if one of these streams, which the command reads or writes as it works, is a terminal."""
+    if any(stream and stream.isatty() for stream in streams):
+        progress.log.setLevel(logging.INFO)
+
+
 @contextlib.contextmanager
 def reporting() -> Iterator[None]:
-    handler, level, propagate = logging.StreamHandler(), log.level, log.propagate
+    handler = _Terminal() if sys.stderr and sys.stderr.isatty() else logging.StreamHandler()
+    level, propagate = log.level, log.propagate
     handler.setFormatter(_Lines())
     log.addHandler(handler)
     log.setLevel(logging.DEBUG if os.environ.get("IPREGEL_DEBUG") else logging.INFO)
     log.propagate = False
     try:
-        yield
+        with contextlib.closing(handler):
+            yield
         if sys.stdout:
             sys.stdout.flush()
     except KeyboardInterrupt:

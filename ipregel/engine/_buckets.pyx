@@ -11,6 +11,7 @@ from libc.math cimport INFINITY
 from libc.stdlib cimport calloc, free
 
 from ipregel._core cimport *
+from ipregel._history cimport History
 
 cdef enum:
     WINDOW = 512  # buckets; what lies beyond them waits in one more
@@ -20,6 +21,7 @@ cdef enum:
 ctypedef struct Shelf:  # one thread's
     Entries buckets[WINDOW + 1]
     Entries own  # what it is working on alone
+    int64_t done_alone
     char gap[64]
     Entries taken  # its part of the bucket in hand, which other threads help with
     int64_t cursor
@@ -62,6 +64,7 @@ cdef void relax_bucket(Machine m, Chunk relax, const Window* window, Shelf* shel
             file_entries(window, shelf, &worker.found, &worker.fault)
     while 0 < shelf.buckets[window.current].count < SMALL_BUCKET and turns < SMALL_BUCKET and not ip_halting(&m.halt):
         swap(shelf.buckets + window.current, &shelf.own)
+        shelf.done_alone += shelf.own.count
         relax(&m.run, worker, <const int64_t*>shelf.own.at, 0, shelf.own.count)
         file_entries(window, shelf, &worker.found, &worker.fault)
         turns += 1
@@ -109,7 +112,7 @@ cdef int64_t move_window(Machine m, Window* window, Shelf* shelves, double width
     return waiting
 
 
-def settle(Machine m, size_t relax, const int64_t[::1] seeds, const double[::1] keys, double width):
+def settle(Machine m, size_t relax, const int64_t[::1] seeds, const double[::1] keys, double width, History history=None):
     cdef Shelf* shelves = <Shelf*>calloc(m.threads, sizeof(Shelf))
     cdef Window window = Window(0, 1 / width, WINDOW)
     cdef int64_t k, count, done = 0, rounds = 1
@@ -121,6 +124,8 @@ def settle(Machine m, size_t relax, const int64_t[::1] seeds, const double[::1] 
         with nogil:
             for k in range(seeds.shape[0]):
                 ip_append(shelves.buckets + WINDOW, &m.workers.fault, seeds[k], keys[k])
+            if history is not None:
+                history.add(seeds.shape[0])
             while True:
                 if window.current == WINDOW:
                     if not move_window(m, &window, shelves, width, done):
@@ -139,6 +144,11 @@ def settle(Machine m, size_t relax, const int64_t[::1] seeds, const double[::1] 
                     relax_bucket(m, <Chunk>relax, &window, shelves, 0, False)
                 done += count
                 rounds += 1
+                if history is not None:
+                    for thread in range(m.threads):
+                        count = count + shelves[thread].done_alone
+                        shelves[thread].done_alone = 0
+                    history.add(count)
                 if m.stopped():
                     break
     finally:

@@ -7,6 +7,7 @@ neighbours. With a large one, each unreached vertex looks for a reached neighbou
 import numpy as np
 
 from ipregel._core cimport *
+from ipregel._history cimport History
 
 cdef extern from *:
     int lowest_bit "__builtin_ctzll"(uint64_t) nogil
@@ -143,7 +144,7 @@ cdef int64_t list_newest(const Level* level, int64_t words, int64_t* into, int64
     return count
 
 
-def traverse(Machine m, size_t level_chunk, const int64_t[::1] seeds, size_t value_size, double weight):
+def traverse(Machine m, size_t level_chunk, const int64_t[::1] seeds, size_t value_size, double weight, History history=None):
     cdef int64_t count = m.run.ids.count, words = (count + 63) // 64
     bitmaps, lists = np.zeros((2, words), np.uint64), [np.empty(count, np.int64) for _ in range(2)]
     if count % 64:
@@ -187,5 +188,9 @@ def traverse(Machine m, size_t level_chunk, const int64_t[::1] seeds, size_t val
                 size = m.woken_count
             arcs = tally.arcs
             levels += size > 0
+            if history is not None:
+                history.add(before)
+    if history is not None and history.count < levels:  # the last frontier sent nothing
+        history.add(size)
     m.run.labels = NULL
     return levels

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ipregel._history import History
 from ipregel.engine.launch import Launch
 
 PUSH_COST = 20  # of pushing a residual along an arc, against reading the arc in a sweep
@@ -32,12 +33,12 @@ class Deltas:
         scale = min(self.mass / 4, 1.0) if self.launch.outline.normalise else 1.0
         return self.tolerance * scale * (1 - self.factor) / self.launch.count
 
-    def run(self) -> int:
-        rounds = self._push()
+    def run(self, history: History) -> int:
+        self._push(history)
         if not self._close_enough(float(np.abs(self.residuals).sum(dtype=np.float64))):
-            rounds += self._sweep()
+            self._sweep(history)
         self.launch.values += self.initial
-        return rounds
+        return history.count
 
     def _close_enough(self, unsent: float) -> bool:
         error, allowed = unsent / (1 - self.factor), self.tolerance
@@ -46,33 +47,34 @@ class Deltas:
             allowed *= max(abs(float(total)) - error, 0.0) / 2
         return error <= allowed
 
-    def _push(self) -> int:
+    def _push(self, history: History) -> None:
         launch, machine = self.launch, self.launch.machine
         queued, woken = np.zeros(launch.count, np.uint8), np.empty(launch.count, np.int64)
         threshold = max(self.threshold, self._noise(self.mass) / launch.count)
         machine.attach(next_mail=queued, woken=woken)
         machine.configure(threshold=threshold)
-        frontier, rounds = np.flatnonzero(np.abs(self.residuals) > threshold), 0
+        frontier = np.flatnonzero(np.abs(self.residuals) > threshold)
         arcs = len(frontier) * machine.arcs // launch.count
         while len(frontier) and (arcs + len(frontier)) * PUSH_COST < machine.arcs + launch.count:
             count, arcs = machine.visit(launch.entries["spread_chunk"], frontier, arcs)
             launch.check()
-            arcs, frontier, rounds = arcs * count // len(frontier), woken[:count].copy(), rounds + 1
+            history.record(len(frontier))
+            arcs, frontier = arcs * count // len(frontier), woken[:count].copy()
             queued[frontier] = 0
-        return rounds
 
-    def _sweep(self) -> int:
-        launch, rounds = self.launch, 0
+    def _sweep(self, history: History) -> None:
+        launch = self.launch
         launch.machine.attach(outbox=np.zeros(launch.count, launch.module.sent))
         launch.scan("sweep")  # only fills the outboxes
         launch.machine.configure(pulling=True)
         least, stalled = math.inf, 0
         while True:
-            change, rounds = launch.scan("sweep"), rounds + 1
+            change = launch.scan("sweep")
+            history.record(launch.count)
             least, stalled = min(least, change), 0 if change < least else stalled + 1
             at_rounding = change <= self._noise(self.mass / (1 - self.factor)) or stalled > 8 / (1 - self.factor)
             if at_rounding or self._close_enough(change * self.factor):
-                return rounds
+                return
 
     def _noise(self, amount: float) -> float:
         return ROUNDING * float(np.finfo(self.launch.values.dtype).eps) * amount

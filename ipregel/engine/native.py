@@ -3,6 +3,7 @@
 import logging
 import time
 
+from ipregel._history import History
 from ipregel.defines import Defines
 from ipregel.engine import selective
 from ipregel.engine.deltas import Deltas
@@ -10,6 +11,7 @@ from ipregel.engine.launch import Launch
 from ipregel.engine.plan import Plan, make_plan
 from ipregel.engine.result import Result, make_result
 from ipregel.engine.schedules import Decision, Facts, Schedule, decide, default_threshold
+from ipregel.engine.steps import Steps, running
 from ipregel.engine.supersteps import Outcome, run_supersteps
 from ipregel.graph.topology import Topology
 from ipregel.model.outline import has_method
@@ -19,6 +21,12 @@ IN_PLACE = {
     Schedule.TRAVERSAL: selective.traverse,
     Schedule.BUCKETS: selective.settle,
     Schedule.UNION_FIND: selective.unite,
+}
+UNITS = {
+    Schedule.TRAVERSAL: "level",
+    Schedule.BUCKETS: "bucket",
+    Schedule.UNION_FIND: "sweep",
+    Schedule.DELTAS: "sweep",
 }
 
 log = logging.getLogger("ipregel")
@@ -30,16 +38,20 @@ def run_native(program: Program, topology: Topology, defines: Defines, threads: 
         decision, begun, deltas = choose_schedule(launch, limit)
         log.debug("schedule: %s (%s)", decision.schedule.value, decision.reason)
         started = time.perf_counter()
-        if begun and decision.schedule in IN_PLACE:
-            outcome = Outcome(IN_PLACE[decision.schedule](launch, begun), True)
-        elif deltas and decision.schedule is Schedule.DELTAS:
-            outcome = Outcome(deltas.run(), True)
-        else:
-            outcome = _in_supersteps(launch, decision.schedule, begun is not None, deltas, limit)
+        history = History("round" if launch.outline.in_rounds else UNITS.get(decision.schedule, "superstep"))
+        with running(program, history, limit):
+            if begun and decision.schedule in IN_PLACE:
+                outcome = Outcome(IN_PLACE[decision.schedule](launch, begun, history), True)
+            elif deltas and decision.schedule is Schedule.DELTAS:
+                outcome = Outcome(deltas.run(history), True)
+            else:
+                outcome = _in_supersteps(launch, history, decision.schedule, begun is not None, deltas, limit)
         launch.check()
         values = launch.publish()
     seconds = time.perf_counter() - started + launch.seconds_to_start
-    return make_result(topology.ids, values, launch.module.output, launch.outline, *outcome, seconds)
+    result = make_result(topology.ids, values, launch.module.output, launch.outline, *outcome, seconds)
+    result._steps = Steps.of(program, history)
+    return result
 
 
 def choose_schedule(launch: Launch, limit: int | None) -> tuple[Decision, selective.Start | None, Deltas | None]:
@@ -69,7 +81,7 @@ def hindrance(plan: Plan, limit: int | None) -> str | None:
 
 
 def _in_supersteps(
-    launch: Launch, schedule: Schedule, selects: bool, deltas: Deltas | None, limit: int | None
+    launch: Launch, history: History, schedule: Schedule, selects: bool, deltas: Deltas | None, limit: int | None
 ) -> Outcome:
     threshold = 0.0 if selects else default_threshold(launch.outline, launch.count)
     if deltas and deltas.contracts:
@@ -77,4 +89,4 @@ def _in_supersteps(
     if selects or deltas:
         launch.values[...] = 0  # `init_value` sees a value of zero
     watch = (lambda: selective.check_for_cycle(launch)) if schedule is Schedule.WATCHED else None
-    return run_supersteps(launch, limit, threshold, watch)
+    return run_supersteps(launch, history, limit, threshold, watch)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ipregel._history import History
 from ipregel.compiler import ir
 from ipregel.compiler.conversions import concrete, unify
 from ipregel.compiler.frontend import analyse
@@ -25,6 +26,7 @@ from ipregel.engine.python_vertex import KernelVertex, Vertex, World
 from ipregel.engine.result import Result, make_result
 from ipregel.engine.schedules import default_threshold
 from ipregel.engine.selective import endless_cycle
+from ipregel.engine.steps import Steps
 from ipregel.errors import Error
 from ipregel.graph.ids import IdMap
 from ipregel.graph.topology import Topology
@@ -48,7 +50,9 @@ def run_python(program: Program, topology: Topology, defines: Defines, limit: in
         values, type_ = run.published()
     ids, seconds = topology.ids, time.perf_counter() - started
     by_rank = values if ids.index_of is None else values[ids.index_of]
-    return make_result(ids, by_rank, type_, run.outline, run.world.superstep, converged, seconds)
+    result = make_result(ids, by_rank, type_, run.outline, run.world.superstep, converged, seconds)
+    result._steps = Steps.of(program, run.history)
+    return result
 
 
 class _Run:
@@ -62,6 +66,7 @@ class _Run:
         self.held: dict[int, Any] = {}  # all that was combined since a kernel's vertex last sent
         self.last_sent: dict[int, Any] = {}
         self.cycles_matter = False
+        self.history = History("round" if self.outline.in_rounds else "superstep")
 
     def to_end(self, limit: int | None) -> bool:
         world, awake = self.world, set(range(len(self.vertices)))
@@ -72,10 +77,12 @@ class _Run:
         while (awake or world.inbox) and world.superstep != self.outline.rounds:
             if world.superstep == limit:
                 return False
+            active = len(awake | world.inbox.keys())
             if self.outline.in_rounds:
                 self.round()
             else:
                 self.superstep(awake)
+            self.history.record(active)
             world.superstep += 1
             world.totals, world.contributed = world.contributed, {}
             if has_method(self.bound, "stop") and self.stop():

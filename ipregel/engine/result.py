@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ipregel.engine.steps import Steps, counted
 from ipregel.errors import Error
 from ipregel.graph.ids import IdMap
 from ipregel.model.outline import Outline
@@ -21,6 +22,8 @@ class Result:
     `ids` ascends, and `values` follows it; NamedTuples make a structured array. `seconds` leaves out compiling.
     `converged` is false if the run was cut short by `max_supersteps`.
     """
+
+    _steps: Steps | None = None
 
     def __init__(
         self, ids: IdMap, values: np.ndarray, type_: Type, supersteps: int, converged: bool, seconds: float
@@ -62,9 +65,17 @@ class Result:
             {name: part.tolist() if part.dtype.kind == "T" else part for name, part in columns.items()}
         )
 
+    def plot(self) -> Any:
+        """A Matplotlib figure of the active vertices and the time in each superstep. It needs the extra `plot`."""
+        if self._steps is None:
+            raise Error("only a result of ip.run has steps to plot, not one that ip.Incremental keeps current")
+        return self._steps.plot()
+
     def __repr__(self) -> str:
         ending = "converged" if self.converged else "cut short"
-        return f"<Result: {len(self):,} values, {ending} after {self.supersteps:,} supersteps, {self.seconds:.3g} s>"
+        name, unit = (f" of {self._steps.program}", self._steps.unit) if self._steps else ("", "superstep")
+        steps = counted(self.supersteps, unit)
+        return f"<Result{name}: {counted(len(self), 'value')}, {ending} after {steps}, {self.seconds:.3g} s>"
 
 
 def make_result(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ipregel._history import History
 from ipregel.engine import _buckets, _components, _cycles, _traversal
 from ipregel.engine.launch import Launch, sides_of
 from ipregel.engine.schedules import Facts, can_fail
@@ -11,6 +12,10 @@ from ipregel.errors import Error
 
 SAMPLED_WEIGHTS = 63
 WIDTH_FACTOR = 32  # a bucket spans this many typical steps, over the square of the mean degree
+
+
+class EndlessCycle(Error):
+    pass
 
 
 class Start(NamedTuple):
@@ -45,26 +50,30 @@ def _seeds(launch: Launch, begun: Start) -> np.ndarray:
     return np.flatnonzero(launch.values[begun.region] != begun.worst) + begun.region.start
 
 
-def traverse(launch: Launch, begun: Start) -> int:
+def traverse(launch: Launch, begun: Start, history: History | None = None) -> int:
     seeds, level = _seeds(launch, begun), launch.entries["level_chunk"]
-    return _traversal.traverse(launch.machine, level, seeds, launch.values.itemsize, launch.plan.weights[0])
+    return _traversal.traverse(launch.machine, level, seeds, launch.values.itemsize, launch.plan.weights[0], history)
 
 
-def unite(launch: Launch, begun: Start) -> int:
+def unite(launch: Launch, begun: Start, history: History | None = None) -> int:
     _components.find_roots(launch.machine)
     launch.span("fold")
     launch.span("unfold")
+    if history:
+        history.record(launch.count)
     return 1
 
 
-def settle(launch: Launch, begun: Start) -> int:
+def settle(launch: Launch, begun: Start, history: History | None = None) -> int:
     seeds = _seeds(launch, begun)
     if not len(seeds):
+        if history:
+            history.record(0)
         return 1
     sign = 1.0 if launch.plan.choice.variant.order == "least" else -1.0
     keys = sign * launch.values[seeds].astype(np.float64)
     width = _bucket_width(launch, seeds, keys, sign)
-    return _buckets.settle(launch.machine, launch.entries["relax_chunk"], seeds, keys, width)
+    return _buckets.settle(launch.machine, launch.entries["relax_chunk"], seeds, keys, width, history)
 
 
 def _bucket_width(launch: Launch, seeds: np.ndarray, keys: np.ndarray, sign: float) -> float:
@@ -104,4 +113,6 @@ def check_for_cycle(launch: Launch) -> None:
 
 def endless_cycle(name: str, vertex: object, order: str | None) -> Error:
     kind = "negative" if order == "least" else "positive"
-    return Error(f"{name} has no answer: vertex {vertex} is reached through a {kind} cycle, which improves for ever")
+    return EndlessCycle(
+        f"{name} has no answer: vertex {vertex} is reached through a {kind} cycle, which improves for ever"
+    )

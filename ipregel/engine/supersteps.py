@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipregel._core import Supersteps
+from ipregel._history import History
 from ipregel.engine.launch import Launch
 from ipregel.model.outline import has_method
 from ipregel.model.types import dtype_of
@@ -21,14 +22,16 @@ class Outcome(NamedTuple):
 
 
 def run_supersteps(
-    launch: Launch, limit: int | None, threshold: float = 0.0, watch: Callable[[], None] | None = None
+    launch: Launch, history: History, limit: int | None, threshold: float = 0.0, watch: Callable[[], None] | None = None
 ) -> Outcome:
     """`watch` is called between supersteps, ever more rarely, so that it adds a bounded share to the work."""
     outline, program, variant = launch.outline, launch.plan.program, launch.plan.choice.variant
     _allocate(launch)
     launch.machine.configure(min(outline.rounds or 0, sys.maxsize), threshold)
-    loop = Supersteps(launch.machine, launch.entries, launch.totals.itemsize, variant.pulls, variant.always_listed)
-    extra = int(outline.in_rounds)  # the first superstep of a kernel with rounds only begins the first round
+    loop = Supersteps(
+        launch.machine, launch.entries, launch.totals.itemsize, variant.pulls, variant.always_listed, history
+    )
+    extra = history.skip = int(outline.in_rounds)  # a kernel with rounds takes a superstep to begin the first
     last = sys.maxsize if limit is None else min(limit + extra, sys.maxsize)
     stops, stopped, watched_at = has_method(program, "stop"), False, 4
     while loop.count < last and not loop.finished and not stopped:

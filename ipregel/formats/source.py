@@ -14,6 +14,7 @@ from ipregel.errors import Error
 from ipregel.formats._scan import mend_line_ends, trim
 from ipregel.formats.atomic import PathLike
 from ipregel.formats.compression import Pieces, compression_of, pieces_of, unpacking
+from ipregel.progress import Status, task
 
 log = logging.getLogger("ipregel")
 
@@ -222,7 +223,18 @@ def open_source(path: PathLike, encoding: str | None = None) -> Iterator[Source]
         with reading_errors(name):
             if os.fsdecode(path) != "-":
                 file = stack.enter_context(open(name, "rb"))
+        if not file.isatty():  # a bar would overwrite what is being typed
+            stack.enter_context(task(f"loading {os.path.basename(name)}", lambda: _how_far(file)))
         yield source_of(name, file, encoding)
+
+
+def _how_far(file: Any) -> Status:
+    """By the position in the file itself, which also serves for an archive. Building the graph follows its end."""
+    try:
+        position, size = os.lseek(file.fileno(), 0, os.SEEK_CUR), os.fstat(file.fileno()).st_size
+    except (OSError, ValueError):  # a pipe
+        return Status()
+    return Status(f"{position >> 20:,} of {size >> 20:,} MiB", position / size) if position < size else Status()
 
 
 def source_of(name: str, file: Any, encoding: str | None) -> Source:

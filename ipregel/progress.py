@@ -1,0 +1,32 @@
+"""Long work announces its start and its end in the log. Whoever shows progress asks the task how far it is.
+
+So the work itself pays for two log calls, however many steps it has.
+"""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+log = logging.getLogger("ipregel.progress")
+
+
+class Status(NamedTuple):
+    detail: str = ""
+    share: float | None = None  # of the work that is done, where that is known
+
+
+class Task(NamedTuple):
+    title: str
+    status: Callable[[], Status]  # called from another thread, so it only reads
+
+
+@contextlib.contextmanager
+def task(title: str, status: Callable[[], Status] = Status) -> Iterator[None]:
+    """The two records have the attributes `task` and `ended`."""
+    announced = Task(title, status)
+    try:
+        log.debug("%s", title, extra={"task": announced, "ended": False})
+        yield
+    finally:
+        log.debug("%s: ended", title, extra={"task": announced, "ended": True})
