@@ -26,6 +26,7 @@ def extension(source: Path) -> Extension:
 setup(
     packages=[*find_packages(include=["ipregel", "ipregel.*"]), "ipregel.apps"],
     package_dir={"ipregel.apps": "apps"},
+    py_modules=["_ipregel_networkx"],
     package_data={"": ["py.typed", "*.pyi", "*.pxd", "*.h", "templates/*"]},
     include_package_data=False,
     options={"build_ext": {"parallel": os.cpu_count()}},
