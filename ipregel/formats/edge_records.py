@@ -35,7 +35,7 @@ def typed_blocks(listing: Listing, blocks: Iterable[Rows], dtype: np.dtype | Non
 
         weights = rows.numbers if listing.weighted else None
         if dtype is not None and len(rows.first):
-            rows = rows._replace(numbers=_typed(weights, dtype, blame))
+            rows = rows._replace(numbers=typed_weights(weights, dtype, blame))
         elif weights is not None and len(weights) and weights.dtype.kind == "S":
             parts = parts or weights[0].count(b"_") + 1
             _, row, _ = parse_records(weights, np.dtype(np.uint8), [Leaf("", np.dtype("V1"), 0)] * parts)
@@ -55,18 +55,18 @@ def typed_topology(stored: Topology, name: str, dtype: np.dtype | None) -> Topol
             return side
         if dtype is None and side.weights.dtype.kind == "S":
             raise blame(0, weight_fault(side.weights[0], None, 0, "."))
-        return side if dtype is None else dataclasses.replace(side, weights=_typed(side.weights, dtype, blame))
+        return side if dtype is None else dataclasses.replace(side, weights=typed_weights(side.weights, dtype, blame))
 
     if not stored.arc_count:
         return stored
     if dtype is not None and not stored.weighted:
-        _typed(None, dtype, blame)
+        typed_weights(None, dtype, blame)
     outgoing = typed(stored.outgoing)
     incoming = outgoing if stored.incoming is stored.outgoing else typed(stored.incoming)
     return dataclasses.replace(stored, outgoing=outgoing, incoming=incoming)
 
 
-def _typed(weights: np.ndarray | None, dtype: np.dtype, blame: Blame) -> np.ndarray | None:
+def typed_weights(weights: np.ndarray | None, dtype: np.dtype, blame: Blame) -> np.ndarray | None:
     """Plain numbers are only checked: the graph chooses their width."""
     written = weights is not None and weights.dtype.kind == "S"
     if dtype.names and not written:

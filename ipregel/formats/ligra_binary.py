@@ -71,7 +71,7 @@ def read(prefix: PathLike, options: Options, defines: Defines) -> Topology:
     if first + count - 1 > INT64.max:
         raise Error(f"{config}: with IP_ID_OFFSET={first}, the ids of {count:,} vertices do not fit in 64 bits")
     with _opened(adj) as file:
-        arcs = _ArcFile(file, starts[:count], first)
+        arcs = ArcFile(file, starts[:count], first)
         chosen = arcs.choose_layout(declared, defines.weighted)
         offsets = np.empty(count + 1, np.uint32 if chosen.arcs < 2**32 else np.uint64)
         offsets[:count], offsets[count] = starts[:count], chosen.arcs
@@ -187,7 +187,7 @@ def _both_ends(count: int) -> tuple[slice, slice]:
     return slice(0, min(SAMPLE, count)), slice(max(count - SAMPLE, 0), count)
 
 
-class _ArcFile:
+class ArcFile:
     def __init__(self, file: BinaryIO, starts: np.ndarray, first: int) -> None:
         self.file, self.starts, self.first = file, starts, first
 

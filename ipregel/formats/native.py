@@ -108,8 +108,8 @@ def read(path: PathLike, threads: int = 1) -> Topology:
             raise Error(f"{name} is not a graph in the native format")
         if version != VERSION:
             raise Error(f"{name} has version {version} of the native format; this ipregel reads version {VERSION}")
-        fields = _fields(mapped[PREFIX.size : PREFIX.size + min(length, MAX_HEADER)], length, crc)
-        return _Reader(mapped, PREFIX.size + length, fields, team(len(mapped) // 32, threads)).topology()
+        fields = header_fields(mapped[PREFIX.size : PREFIX.size + min(length, MAX_HEADER)], length, crc)
+        return Reader(mapped, PREFIX.size + length, fields, team(len(mapped) // 32, threads)).topology()
     except OSError as error:
         raise Error(f"cannot read {name}: {(error.strerror or str(error)).lower()}") from None
     except Damage as damage:
@@ -144,7 +144,7 @@ def _json(data: bytes, what: str) -> Any:
         raise Damage(f"{what} cannot be parsed") from None
 
 
-def _fields(header: bytes, length: int, crc: int) -> dict[str, Any]:
+def header_fields(header: bytes, length: int, crc: int) -> dict[str, Any]:
     _require(len(header) == length, "its header is cut short")
     _require(zlib.crc32(header) == crc, "the checksum of its header is wrong")
     fields = _json(header, "its header")
@@ -165,7 +165,7 @@ def _fields(header: bytes, length: int, crc: int) -> dict[str, Any]:
     return fields
 
 
-class _Reader:
+class Reader:
     """Hands out each array once, checked. A checksum only rules out accidents, so the contents are checked too."""
 
     def __init__(self, mapped: mmap.mmap, position: int, fields: dict[str, Any], threads: int) -> None:

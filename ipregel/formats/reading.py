@@ -107,14 +107,14 @@ def open_listing(path: PathLike, settings: Settings) -> Iterator[Listing]:
     settings = dataclasses.replace(settings)  # readers fill in what they find
     with open_source(path, settings.encoding) as source:
         format = settings.format or detect(source, settings)
-        _refuse_unused(source.name, format, settings)
+        refuse_unused(source.name, format, settings)
         listing = importlib.import_module(f"ipregel.formats.{READERS.get(format, format)}").read(source, settings)
         if settings.edge_dtype is not None or settings.copies_records:
             listing.blocks = typed_blocks(listing, listing.blocks, settings.edge_dtype)
         yield listing
 
 
-def _refuse_unused(name: str, format: str, settings: Settings) -> None:
+def refuse_unused(name: str, format: str, settings: Settings) -> None:
     used = TABLE_OPTIONS.get(format, ())
     for option in (
         ("weight", "columns", "header", "delimiter", "decimal", "comments", "ids") if used is not None else ()
@@ -129,7 +129,7 @@ def read_topology(
 ) -> Topology:
     name = os.fspath(path)
     if format := binary_format(path, settings):
-        _refuse_unused(name, format, settings)
+        refuse_unused(name, format, settings)
         if vertices is not None:
             raise UsageError(f"{name} declares its own vertices, so --vertices does not apply")
         from ipregel.formats import ligra_binary, native

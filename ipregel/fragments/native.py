@@ -20,7 +20,7 @@ def read_paged(name: str, threads: int) -> Topology:
             head = file.read(native.PREFIX.size + native.MAX_HEADER).ljust(native.PREFIX.size)
             magic, version, length, crc = native.PREFIX.unpack_from(head)
             if (magic, version) == (native.MAGIC, native.VERSION):
-                fields = native._fields(head[native.PREFIX.size :][:length], length, crc)
+                fields = native.header_fields(head[native.PREFIX.size :][:length], length, crc)
                 mapped: Any = memoryview(paged(file.fileno(), 0, size))
                 return _Reader(mapped, native.PREFIX.size + length, fields, 1).topology()
     except OSError as error:
@@ -30,7 +30,7 @@ def read_paged(name: str, threads: int) -> Topology:
     return native.read(name, threads)  # which says what is wrong
 
 
-class _Reader(native._Reader):
+class _Reader(native.Reader):
     """Checks a window at a time. Partitioning sorts the rows again, so their order is left unchecked."""
 
     def take(self, name: str, length: int | None) -> np.ndarray:

@@ -24,7 +24,7 @@ from ipregel.fragments.driver import Driver
 from ipregel.fragments.exchange import Parcel
 from ipregel.fragments.lanes import Lane, as_planned, extension_of, launch_on
 from ipregel.graph.rows import Rows
-from ipregel.model.outline import Outline, _arguments_for_program, has_method, outline_of
+from ipregel.model.outline import Outline, arguments_for_program, has_method, outline_of
 from ipregel.model.programs import VertexProgram
 from ipregel.model.types import ID, NONE, VERTEX, Record, with_width
 
@@ -42,7 +42,7 @@ def fragment_outline(program: Any) -> Outline:
     for method in ("peval", "inceval", "combine"):
         if not has_method(program, method):
             raise Error(f"{name} is a fragment program, so it needs a `{method}` method")
-    value = _arguments_for_program(type(program))[0]
+    value = arguments_for_program(type(program))[0]
     if isinstance(value, typing.TypeVar):
         raise Error(f"{name} must name the type of its values, as in ip.FragmentProgram[float]")
     members = {key: getattr(program, key) for key in ("width", "edge_type", "normalise") if hasattr(program, key)}

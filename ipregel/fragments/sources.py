@@ -93,7 +93,7 @@ def _from_file(path: PathLike, spool: Spool, given: dict[str, Any]) -> Edges:
     options.index_type(0), options.offset_type(0)  # a wrong width is refused before any reading
     edges = Edges(spool, options, weighted=settings.weight is not False)
     if format := reading.binary_format(path, settings):
-        reading._refuse_unused(name, format, settings)
+        reading.refuse_unused(name, format, settings)
         if vertices is not None:
             raise UsageError(f"{name} declares its own vertices, so --vertices does not apply")
         if (dtype := settings.edge_dtype) is not None:
@@ -149,7 +149,7 @@ def _from_ligra(prefix: str, edges: Edges, settings: Settings) -> Edges:
         raise Error(f"{config}: with IP_ID_OFFSET={first}, the ids of {count:,} vertices do not fit in 64 bits")
     edges.ids, edges.options = IdMap(count, first), edges.options._replace(both_ways_listed=True)
     with ligra_binary._opened(adj) as file:
-        arcs = ligra_binary._ArcFile(file, starts[:count], first)
+        arcs = ligra_binary.ArcFile(file, starts[:count], first)
         layout = arcs.choose_layout(int(starts[-1]) if len(starts) > count else declared, settings.defines.weighted)
         for part in parts(0, layout.arcs, edges.spool.block):
             targets = arcs._targets(layout, part)

@@ -256,9 +256,9 @@ def is_written(weight_type: Any) -> bool:
 
 
 def typed_weights(weights: np.ndarray | None, dtype: np.dtype, name: str) -> Any:
-    from ipregel.formats.edge_records import _typed
+    from ipregel.formats import edge_records
 
-    return _typed(weights, dtype, lambda _, cause: Error(f"{name}: {cause}"))
+    return edge_records.typed_weights(weights, dtype, lambda _, cause: Error(f"{name}: {cause}"))
 
 
 def arcs_of(offsets: Any, neighbours: Any, weights: np.ndarray | None) -> Iterator[EdgeBlock]:

@@ -122,14 +122,14 @@ def _setting(program: object, name: str, kind: type) -> Any:
 
 
 def _type_arguments(cls: type) -> tuple[Any, ...]:
-    arguments = _arguments_for_program(cls)
+    arguments = arguments_for_program(cls)
     if not arguments or any(isinstance(argument, typing.TypeVar) for argument in arguments):
         base = "Kernel" if issubclass(cls, Kernel) else "VertexProgram"
         raise Error(f"{cls.__name__} must name its value and message types, as in ip.{base}[float, float]")
     return arguments
 
 
-def _arguments_for_program(cls: Any) -> tuple[Any, ...]:
+def arguments_for_program(cls: Any) -> tuple[Any, ...]:
     """What `cls` passes up to `Program`, through any generic classes between them."""
     if cls is Program:
         return (Value, Message)
@@ -138,7 +138,7 @@ def _arguments_for_program(cls: Any) -> tuple[Any, ...]:
         origin = typing.get_origin(base) or base
         if isinstance(origin, type) and issubclass(origin, Program):
             given = dict(zip(origin.__parameters__, typing.get_args(base), strict=False))  # type: ignore[attr-defined]
-            found = tuple(given.get(argument, argument) for argument in _arguments_for_program(origin))
+            found = tuple(given.get(argument, argument) for argument in arguments_for_program(origin))
             if not any(isinstance(argument, typing.TypeVar) for argument in found):
                 break
     return found
