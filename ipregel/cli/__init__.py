@@ -17,6 +17,7 @@ COMMANDS = {
     "convert": "write a graph in another format",
     "generate": "write a random graph",
     "partition": "cut a graph into fragments, for runs from disk",
+    "cache": "show or clear the compiled programs",
 }
 
 

@@ -10,7 +10,6 @@ import shlex
 import shutil
 import sys
 import sysconfig
-import threading
 from pathlib import Path
 
 from ipregel.compiler import cache
@@ -42,35 +41,35 @@ os._exit(bool(errors))
 SANITISER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"]
 
 log = logging.getLogger("ipregel")
+portable = False  # set while a wheel is built: compile for any CPU, under the names that `_load` looks for first
 _loaded: dict[str, dict[str, int]] = {}
-_building = threading.Lock()
 
 
 def load(source: str, title: str) -> dict[str, int]:
     """The address of each function that the module exports. `title` is for the user, and not part of the key."""
-    return _load(source, title, os.environ.get("CC"), os.environ.get("IPREGEL_CACHE"))
+    return _load(source, title, *map(os.environ.get, ("CC", "IPREGEL_CACHE", "IPREGEL_PRECOMPILED")))
 
 
 @functools.lru_cache(maxsize=64)
 def _load(source: str, title: str, *environment: str | None) -> dict[str, int]:
+    content = source, [template(header) for header in HEADERS]
+    name = "program_" + cache.digest(*content, _flags(native=False), sysconfig.get_config_var("EXT_SUFFIX"))
+    if path := cache.precompiled(f"{name}.so"):
+        if name not in _loaded:
+            _loaded[name] = _import(name, path, "install ipregel again, or set IPREGEL_PRECOMPILED=0")
+        return _loaded[name]
     import Cython
 
-    compiler = _compiler()
-    context = (compiler, _identity(compiler[0]), _flags(), _cpu_features(), Cython.__version__, sys.version)
-    name = "program_" + cache.digest(source, [template(header) for header in HEADERS], context)
+    compiler, flags = _compiler(), _flags(native=not portable)
+    if not portable:
+        context = compiler, _identity(compiler[0]), flags, _cpu_features(), Cython.__version__, sys.version
+        name = "program_" + cache.digest(*content, context)
     if name not in _loaded:
-        with _building:
-            path = cache.fetch(f"{name}.so") or cache.store(f"{name}.so", _build(name, source, compiler, title))
-            _loaded[name] = _import(name, path)
+        with cache.turn(entry := f"{name}.so"):
+            if cache.read(entry) is None:
+                cache.store(entry, _build(name, source, [*compiler, *flags], title))
+            _loaded[name] = _import(name, cache.cache_folder() / entry, "name another folder in IPREGEL_CACHE")
     return _loaded[name]
-
-
-def _reset_lock() -> None:
-    global _building
-    _building = threading.Lock()
-
-
-os.register_at_fork(after_in_child=_reset_lock)
 
 
 def _compiler() -> list[str]:
@@ -93,10 +92,14 @@ def _identity(program: str) -> tuple[str, int, int]:
     return os.path.realpath(program), status.st_size, status.st_mtime_ns
 
 
-def _flags() -> list[str]:
-    native = ["-march=native"] if platform.machine() == "x86_64" and _cpu_features() else []
+def _is_checked() -> bool:
+    return os.environ.get("IPREGEL_CHECKED", "0") not in ("", "0")
+
+
+def _flags(native: bool) -> list[str]:
+    tuning = ["-march=native"] if native and platform.machine() == "x86_64" and _cpu_features() else []
     linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
-    return [*FLAGS, INLINING, *native, *linking, *(SANITISER if os.environ.get("IPREGEL_CHECKED") else [])]
+    return [*FLAGS, INLINING, *tuning, *linking, *(SANITISER if _is_checked() else [])]
 
 
 @functools.cache
@@ -120,14 +123,9 @@ def _build(name: str, source: str, compiler: list[str], title: str) -> bytes:
             Path(folder, f"{name}.pyx").write_text(source, encoding="utf-8")
             _call("Cython", [sys.executable, "-c", CYTHON, f"{name}.pyx"], folder)
             headers = [f"-I{include}", f"-I{TEMPLATES}"]
-            tuning = ["-O3"] * (
-                " strides[" in source and "arena, &c.worker.fault, size" in source
-            )  # loops over vectors
-            _call(
-                "the C compiler",
-                [*compiler, *_flags(), *tuning, *headers, f"{name}.c", "-o", "built.so", "-lm"],
-                folder,
-            )
+            loops_over_vectors = " strides[" in source and "arena, &c.worker.fault, size" in source
+            tuning = ["-O1"] if _is_checked() else ["-O3"] * loops_over_vectors
+            _call("the C compiler", [*compiler, *tuning, *headers, f"{name}.c", "-o", "built.so", "-lm"], folder)
             cache.store(f"{name}.pyx", f"{source}\n# ".encode())  # for people to read; its checksum ends the comment
             return Path(folder, "built.so").read_bytes()
     except OSError as error:
@@ -137,19 +135,21 @@ def _build(name: str, source: str, compiler: list[str], title: str) -> bytes:
 def _call(tool: str, command: list[str], folder: str) -> None:
     import subprocess
 
-    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    unwanted = ("LD_PRELOAD", "PYTHONMALLOC") if _is_checked() else ()  # the sanitiser would slow the tools down
+    environment = {name: value for name, value in os.environ.items() if name not in unwanted}
+    done = subprocess.run(command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, capture_output=True)
     if done.returncode:
         output = (done.stderr + done.stdout).decode(errors="replace").strip()[-3000:]
         raise Error(f"{tool} failed on the generated code (exit status {done.returncode}):\n{output}".rstrip(":\n"))
 
 
-def _import(name: str, path: Path) -> dict[str, int]:
+def _import(name: str, path: Path, remedy: str) -> dict[str, int]:
     loader = importlib.machinery.ExtensionFileLoader(name, str(path))
     spec = importlib.machinery.ModuleSpec(name, loader, origin=str(path))
     try:
         module = importlib.util.module_from_spec(spec)
         loader.exec_module(module)
     except ImportError as error:
-        raise Error(f"the compiled program cannot be loaded ({error}); name another folder in IPREGEL_CACHE") from None
+        raise Error(f"the compiled program cannot be loaded ({error}); {remedy}") from None
     entries: dict[str, int] = module.entries
     return entries

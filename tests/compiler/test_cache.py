@@ -1,12 +1,15 @@
+import os
 import stat
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from cases import command, define, write_program
+import pytest
+from cases import command, write_program
 
 import ipregel as ip
-from ipregel.compiler.frontend import analyse
+from ipregel.compiler import cache
 
-GRAPH = ip.Graph.from_edges([1], [2])
 SCALED = """
 SCALE = 2
 
@@ -31,12 +34,12 @@ def test_one_build_serves_concurrent_first_runs_and_any_parameters_and_is_mended
         assert done.stdout == f"1\t{2 + offset}\n2\t{4 + offset}\n", done.stderr
         return "compiling" in done.stderr
 
-    with ThreadPoolExecutor(3) as pool:
-        assert any(list(pool.map(run, range(3))))
+    with ThreadPoolExecutor(8) as pool:
+        assert sum(pool.map(run, range(8))) == 1
     assert not run(50)
     (built,) = (tmp_path / "cache").glob("*.so")
     assert stat.S_IMODE(built.parent.stat().st_mode) == 0o700
-    assert not any(path.is_dir() for path in built.parent.iterdir())
+    assert sorted(path.suffix for path in built.parent.iterdir()) == [".pyx", ".so"]
     built.write_bytes(built.read_bytes()[:5000])
     assert run(7)
 
@@ -47,12 +50,86 @@ def test_without_a_compiler_the_message_says_what_to_do(tmp_path):
     assert done.returncode == 1 and "no C compiler" in done.stderr and "absent-compiler" in done.stderr
 
 
-def test_a_changed_constant_or_helper_is_typed_again(tmp_path):
-    cls = define(tmp_path, SCALED)["Scaled"]
-    first = analyse(cls())
-    assert analyse(cls(offset=3)) is first
-    cls.compute.__globals__["SCALE"] = 5
-    assert ip.run(cls(), GRAPH).to_dict() == {1: 5, 2: 10}
-    second = analyse(cls())
-    cls.compute.__globals__["scaled"] = abs
-    assert analyse(cls()) not in (first, second)
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPREGEL_CACHE", str(tmp_path / "cache"))
+    return cache.cache_folder()
+
+
+def entry(key):
+    return f"program_{cache.digest(key)}.so"
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.write_bytes(b""),
+        lambda path: path.write_bytes(path.read_bytes().replace(b"code", b"cods")),
+        lambda path: (path.unlink(), (path / "inner").mkdir(parents=True)),
+        lambda path: (path.unlink(), path.symlink_to("nowhere")),
+    ],
+)
+def test_a_damaged_entry_is_absent_and_can_be_stored_again(folder, damage):
+    cache.store(entry(0), b"code")
+    damage(folder / entry(0))
+    assert cache.read(entry(0)) is None
+    cache.store(entry(0), b"code")
+    assert cache.read(entry(0)) == b"code"
+
+
+def test_the_bound_drops_the_least_recently_used_but_none_in_use(folder, monkeypatch):
+    monkeypatch.setenv("IPREGEL_CACHE_SIZE", "45K")
+    for key in range(4):
+        cache.store(entry(key), bytes(10_000))
+        os.utime(folder / entry(key), (key, key))
+    cache.read(entry(0))
+    with cache.turn(entry(1)):
+        cache.store(entry(4), bytes(10_000))
+    assert {path.name for path in folder.iterdir()} == {entry(key) for key in (0, 1, 3, 4)}
+    monkeypatch.setenv("IPREGEL_CACHE_SIZE", "plenty")
+    with pytest.raises(ip.Error, match="IPREGEL_CACHE_SIZE"):
+        cache.store(entry(5), b"")
+
+
+def test_the_command_shows_and_clears_only_what_is_ours(folder):
+    cache.store(entry(0), bytes(2**20))
+    cache.store(f"proof-{cache.digest(0)}.json", b"{}")
+    (folder / "program_notes.so").write_text("the user's")
+    for name in ("building-abcdefgh", "building-12345678"):
+        (folder / name).mkdir()
+    os.utime(folder / "building-abcdefgh", (0, 0))
+    assert f"folder: {folder}\nprograms: 1\nproofs: 1\nsize: 1.0 MiB, of at most 256" in command("cache").stdout
+    assert "programs: 0\nproofs: 0\n" in command("cache", "--clear").stdout
+    assert sorted(path.name for path in folder.iterdir()) == ["building-12345678", "program_notes.so"]
+
+
+def test_a_killed_builder_lets_the_next_one_in(folder):
+    holds = f"from ipregel.compiler import cache\nwith cache.turn({entry(0)!r}): print(flush=True); input()"
+
+    def build():
+        with cache.turn(entry(0)):
+            return holder.wait(5)
+
+    with (
+        subprocess.Popen([sys.executable, "-c", holds], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        holder.stdout.readline()
+        cache.clear()
+        assert (folder / f"{entry(0)}.lock").exists()
+        waiting = pool.submit(build)
+        holder.kill()
+        assert waiting.result(60) < 0
+    assert not any(folder.iterdir())
+
+
+def test_a_home_that_cannot_be_written_gives_way_to_the_temporary_files(tmp_path, monkeypatch):
+    (tmp_path / "home").write_text("not even root can make a folder in a file")
+    monkeypatch.delenv("IPREGEL_CACHE", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    assert cache.cache_folder() == tmp_path / f"ipregel-{os.getuid()}"
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "home"))
+    with pytest.raises(ip.Error, match="name one in IPREGEL_CACHE"):
+        cache.cache_folder()

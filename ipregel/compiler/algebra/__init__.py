@@ -7,6 +7,7 @@ import functools
 import hashlib
 import json
 import logging
+import os
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -98,8 +99,10 @@ def _combine_laws(typed: ir.TypedProgram, parameters: Mapping[str, object]) -> F
 def _recall(search: Callable[[], tuple[Findings, bool]], *key: object) -> Findings:
     """What `search` finds. It also says whether it had a fair share of the processor, and so is worth storing."""
     name = f"proof-{cache.digest(_own_source(), *key)}.json"
+    if name not in _remembered and (path := cache.precompiled(name)):
+        _remembered[name] = json.loads(path.read_bytes())
     if name not in _remembered:
-        with _lock:
+        with _lock, cache.turn(name):
             if name not in _remembered:
                 if stored := cache.read(name):
                     found = json.loads(stored)
@@ -109,6 +112,14 @@ def _recall(search: Callable[[], tuple[Findings, bool]], *key: object) -> Findin
                         cache.store(name, json.dumps(found).encode())
                 _remembered[name] = found
     return _remembered[name]
+
+
+def _reset_lock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+os.register_at_fork(after_in_child=_reset_lock)
 
 
 @functools.cache
