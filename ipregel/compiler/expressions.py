@@ -254,7 +254,7 @@ class Expressions:
         outline, type_ = self.unit.outline, owner.type
         if type_ == PROGRAM:
             declared = self.unit.look(lambda program: _code_in(program, name))
-            is_own = name in vars(self.unit.program)
+            is_own = self.unit.look(lambda program: name in vars(program))
             return self._member(declared, owner, site, is_own) or self.unit.parameter(name)
         if type_ == VERTEX:
             attributes = {**intrinsics.VERTEX_ATTRIBUTES, "value": outline.value, "message": outline.message}

@@ -3,13 +3,16 @@
 Methods are read one by one, because a notebook keeps the source of functions but not of classes.
 """
 
+import __future__
+
 import ast
 import builtins
 import functools
 import linecache
+import os
 from dataclasses import dataclass
-from types import FunctionType
-from typing import Any
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple
 
 from ipregel.compiler.ir import Site
 from ipregel.errors import Error
@@ -48,21 +51,25 @@ class Source:
 
 
 def read_source(function: FunctionType) -> Source:
+    """The text must still say what the function does: its file may have been edited since it was imported."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
-    text = "".join(linecache.getlines(code.co_filename, function.__globals__))
-    if not text:
+    text = _text_of(function)
+    tree = _find(text, code)
+    if tree is None and os.path.isfile(code.co_filename):  # an edit may keep the file's size and time
+        linecache.updatecache(code.co_filename)
+        tree = _find(text := _text_of(function), code)
+    if tree is not None:
+        return Source(function, tree)
+    if not text or (code.co_filename.startswith("<") and not _definitions(text)):
         raise Error(
             f"the source of {function.__qualname__} cannot be found, so it cannot be compiled: define the program in "
             'a file or a notebook cell, or run it with backend="python"'
         )
-    found = [tree for tree in _definitions(text).get(code.co_firstlineno, []) if _defines(tree, function)]
-    if not found:
-        raise Error(
-            f"{code.co_filename}:{code.co_firstlineno}: `{function.__name__}` is not a plain function there; "
-            "if the file has changed since it was imported, import it again"
-        )
-    return Source(function, found[-1])
+    raise Error(
+        f"{code.co_filename}:{code.co_firstlineno}: the text there is not that of `{function.__name__}`, which must be "
+        "a plain function; if the file has changed since it was imported, import it again (importlib.reload)"
+    )
 
 
 def located(site: Site, cause: object) -> Error:
@@ -71,26 +78,77 @@ def located(site: Site, cause: object) -> Error:
     return Error(f"{site}: {cause}" + (f"\n    {line}" if line else ""))
 
 
+class _Definition(NamedTuple):
+    first_line: int  # that of the first decorator
+    tree: ast.FunctionDef | ast.Lambda
+    statement: ast.stmt  # at the top level, around it
+    module: ast.Module
+
+
+def _text_of(function: FunctionType) -> str:
+    return "".join(linecache.getlines(function.__code__.co_filename, function.__globals__))
+
+
+def _find(text: str, code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
+    """At the code's own line, or else wherever an edit to other lines has moved it."""
+    named = _definitions(text).get(code.co_name, [])
+    in_place = [each for each in reversed(named) if each.first_line == code.co_firstlineno and _spans(each.tree, code)]
+    moved = [each for each in named if isinstance(each.tree, ast.FunctionDef)]
+    return next((each.tree for each in (*in_place, *moved) if _compiles_to(each, code)), None)
+
+
 @functools.lru_cache(maxsize=32)
-def _definitions(text: str) -> dict[int, list[ast.FunctionDef | ast.Lambda]]:
-    """The functions of a file by their first line, which is that of the first decorator."""
-    by_line: dict[int, list[ast.FunctionDef | ast.Lambda]] = {}
+def _definitions(text: str) -> dict[str, list[_Definition]]:
+    by_name: dict[str, list[_Definition]] = {}
     try:
         module = ast.parse(text)
-    except SyntaxError:
-        return by_line
-    for node in ast.walk(module):
-        if isinstance(node, ast.FunctionDef | ast.Lambda):
-            first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
-            by_line.setdefault(first, []).append(node)
-    return by_line
+    except (SyntaxError, ValueError):
+        return by_name
+    for statement in module.body:
+        for node in ast.walk(statement):
+            if isinstance(node, ast.FunctionDef | ast.Lambda):
+                first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
+                by_name.setdefault(getattr(node, "name", "<lambda>"), []).append(
+                    _Definition(first, node, statement, module)
+                )
+    return by_name
 
 
-def _defines(tree: ast.FunctionDef | ast.Lambda, function: FunctionType) -> bool:
-    code = function.__code__
+def _spans(tree: ast.FunctionDef | ast.Lambda, code: CodeType) -> bool:
+    """One line may hold several lambdas: the right one's body spans all of the code's instructions."""
     if isinstance(tree, ast.FunctionDef):
-        return tree.name == code.co_name
-    # One line may hold several lambdas: the right one's body spans all of the code's instructions.
+        return True
     start, end = (tree.body.lineno, tree.body.col_offset), (tree.body.end_lineno or 0, tree.body.end_col_offset or 0)
-    places = [(line or 0, column or 0) for line, _, column, last in code.co_positions() if last]
-    return code.co_name == "<lambda>" and all(start <= place <= end for place in places)
+    return all(start <= (line or 0, column or 0) <= end for line, _, column, last in code.co_positions() if last)
+
+
+def _compiles_to(definition: _Definition, code: CodeType) -> bool:
+    """A notebook compiles each statement of a cell alone, which gives other instructions than a whole module does."""
+    if any(not name.isidentifier() for name in code.co_varnames if not name.startswith(".")):
+        return definition.first_line == code.co_firstlineno  # pytest has rewritten an `assert`, so nothing compares
+    flags = code.co_flags & __future__.annotations.compiler_flag
+    return any(
+        (each.co_name, each.co_firstlineno) == (code.co_name, definition.first_line) and _acts(each) == _acts(code)
+        for unit in (definition.module, definition.statement)
+        for each in _codes(unit, flags)
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _codes(unit: ast.Module | ast.stmt, flags: int) -> list[CodeType]:
+    module = unit if isinstance(unit, ast.Module) else ast.Module([unit], [])
+    try:
+        codes = [compile(module, "<program>", "exec", flags | ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)]
+    except SyntaxError:
+        return []
+    for code in codes:
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return codes
+
+
+def _acts(thing: object) -> object:
+    """What code does, wherever it stands. Numbers that are equal, such as 1 and 1.0, are told apart."""
+    if isinstance(thing, CodeType):
+        names = thing.co_names, thing.co_varnames, thing.co_freevars, thing.co_argcount, thing.co_kwonlyargcount
+        return thing.co_code, names, [*map(_acts, thing.co_consts)]
+    return frozenset(map(repr, thing)) if isinstance(thing, frozenset) else repr(thing)
