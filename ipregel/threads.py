@@ -1,26 +1,42 @@
-"""How many threads to use."""
+"""How many threads to use, and starting them."""
 
 import math
 import operator
 import os
+import re
 from pathlib import Path
 
-from ipregel.errors import UsageError
+from ipregel import _threads
+from ipregel.errors import Error, UsageError
 
-MAX_THREADS = 1024  # OpenMP ends the process when it cannot start a thread, so absurd counts are refused
+MAX_THREADS = 1024
 
 
 def resolve_threads(threads: int | None) -> int:
-    """The count that the user gave, checked, or else the CPUs that this process may really use."""
-    if threads is None:
-        return min(usable_cpus(), MAX_THREADS)
+    """The count that the user gave, checked, or else the CPUs that this process may really use. They are started."""
     try:
-        count = operator.index(threads)
+        count = min(usable_cpus(), MAX_THREADS) if threads is None else operator.index(threads)
     except TypeError:
         raise UsageError(f"the number of threads must be a whole number, not {threads!r}") from None
     if not 1 <= count <= MAX_THREADS:
         raise UsageError(f"the number of threads must be between 1 and {MAX_THREADS}, not {count}")
+    start_threads(count)
     return count
+
+
+def start_threads(count: int) -> None:
+    """Have a team ready for the calling thread, before its work takes the memory that their stacks need."""
+    if error := _threads.start(count, _stack_size()):
+        raise Error(
+            f"cannot start {count} threads ({os.strerror(error)}): there is not enough memory for them, or a limit on "
+            "processes is reached; ask for fewer"
+        )
+
+
+def _stack_size() -> int:
+    """That of OpenMP's threads in bytes, or 0 for the system's own."""
+    asked = re.fullmatch(r"\s*([0-9]{1,9})\s*([BKMG]?)\s*", os.environ.get("OMP_STACKSIZE", "").upper())
+    return int(asked[1]) * 1024 ** "BKMG".index(asked[2] or "K") if asked else 0
 
 
 def usable_cpus() -> int:
