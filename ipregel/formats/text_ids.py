@@ -73,7 +73,10 @@ def _interruptible_order(names: Names) -> np.ndarray:
         except MemoryError as error:
             order.set_exception(error)
 
-    threading.Thread(target=sort, daemon=True).start()  # an executor would wait for it at exit
+    try:
+        threading.Thread(target=sort, daemon=True).start()  # an executor would wait for it at exit
+    except RuntimeError:  # no room for its stack
+        sort()
     return order.result()
 
 

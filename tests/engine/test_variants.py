@@ -7,6 +7,7 @@ import pytest
 from cases import distances, graph_of, grid_edges, random_edges, summed
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ipregel.apps import PageRank, ShortestPaths
 
 import ipregel as ip
 from ipregel.compiler.assembly import assemble
@@ -53,6 +54,26 @@ def test_broadcasts(defines):
             assert walks.supersteps == 4 and (walks.values == np.ones(len(walks)) @ counts @ counts @ counts).all()
             reached = ip.run(Waves(source=source), graph, threads=threads, defines=defines)
             assert (reached.values == np.where(np.isinf(hops), 0, hops + 1)).all()
+
+
+@pytest.mark.parametrize("defines", PUSHING + PULLING[:1], ids=str)
+def test_a_selective_kernel_gives_the_same_bits(defines):
+    """Tenths are not exact, so each path's sum is rounded, but always in the order of the path."""
+    edges = (*SKEWED[:2], SKEWED[2] / 10)
+    graph, source = graph_of(edges), int(edges[0][0])
+    expected = distances(edges, source)
+    for threads in (1, 2, 3, 8):
+        assert (ip.run(ShortestPaths(source=source), graph, threads=threads, defines=defines).values == expected).all()
+
+
+def test_float_sums_are_the_same_when_pulled_and_differ_by_rounding_when_pushed():
+    graph, rounds = graph_of(SKEWED), 10
+    pulled, pushed = (
+        [ip.run(PageRank(rounds=rounds, weighted=weighted), graph, threads=threads).values for threads in (1, 7)]
+        for weighted in (False, True)
+    )
+    assert (pulled[0] == pulled[1]).all()
+    np.testing.assert_allclose(*pushed, rtol=rounds * np.bincount(SKEWED[1]).max() * 2.0**-52)
 
 
 def test_each_define_changes_the_code_and_storage_defines_shrink_the_graph():

@@ -1,0 +1,120 @@
+"""Runs give their memory back, and fail cleanly when there is none."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from cases import write_program
+
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux" or "libasan" in os.environ.get("LD_PRELOAD", ""), reason="needs Linux's own allocator"
+)
+
+JOBS = """
+import os
+from ipregel.apps import GCN, BreadthFirst, ConnectedComponents, DeltaPageRank, PageRank, ShortestPaths
+
+def write_edges(path, count, form="%d %d %d"):
+    table = np.random.default_rng(0).integers(1, count // 3, (count, 3))
+    np.savetxt(path, table, form)
+    return path
+
+def kept_current(program, graph, threads):
+    live = ip.Incremental(program, graph, threads=threads)
+    ids = graph.ids[:: 10].tolist()
+    live.apply([("a", id, -id, 2.0) for id in ids] + [("d", id) for id in ids[1::8]])
+    return live.result
+"""
+
+LEAKS = """
+import ctypes, gc, sys
+
+class Heap(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_size_t) for name in "arena a b c mapped d e used f g".split()]
+
+def held():
+    gc.collect()
+    sys._clear_type_cache()
+    measure = ctypes.CDLL(None).mallinfo2
+    measure.restype = Heap
+    heap = measure()
+    return heap.used + heap.mapped, len(os.listdir("/proc/self/fd")) + len(os.listdir("/proc/self/task"))
+
+def failing(graph):
+    try:
+        ip.run(ShortestPaths(), ip.Graph.from_edges([1, 2], [2, 1], [-1, -1]), threads=3)
+    except ip.Error:
+        pass
+
+path = write_edges("g.txt", 300)
+programs = [PageRank(rounds=2), ShortestPaths(), BreadthFirst(), ConnectedComponents(), DeltaPageRank(), GCN(width=4)]
+
+def ten_runs():
+    graph = ip.read_graph(path, directed=False, threads=3)
+    for program in programs:
+        ip.run(program, graph, threads=3)
+    for program in programs[:2]:
+        kept_current(program, graph, 3)
+    ip.run(ShortestPaths(), graph, threads=1, fragments=2)
+    failing(graph)
+
+for repeats in (20, 100):
+    for _ in range(repeats):
+        ten_runs()
+    print(*held())
+"""
+
+LIMITS = """
+import resource, signal, sys
+
+def jobs(size):
+    numbers, names = write_edges("g.txt", size), write_edges("names.txt", size, "v%d v%d %d")
+    graph = ip.read_graph(numbers, threads=1)
+    return {
+        "names": lambda threads: ip.read_graph(names, threads=threads),
+        "file": lambda threads: ip.run(ShortestPaths(), ip.read_graph(numbers, threads=threads), threads=threads),
+        "supersteps": lambda threads: ip.run(PageRank(rounds=2), graph, threads=threads),
+        "updates": lambda threads: kept_current(ShortestPaths(), graph, threads),
+    }
+
+def attempt(job, room):
+    signal.alarm(100)
+    size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (size + room, limits[1]))
+    try:
+        job(4)
+    except ip.Error as error:
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+        return "refused" if "memory" in str(error) else repr(error)
+    return "done"
+
+for job in jobs(60).values():
+    job(1)  # imports and compiles
+for name, job in jobs(150_000).items():
+    for room in (0, 4, 8, 12, 16, 18, 20, 22, 24, 26, 28, 32, 40, 1000):
+        if not os.fork():
+            print(name, attempt(job, room << 20), flush=True)
+            os._exit(0)
+        if status := os.wait()[1]:
+            print(name, f"ended with status {status} at {room} MiB", flush=True)
+"""
+
+
+def lines_of(folder, text, **environment):
+    words, environment = [sys.executable, write_program(folder, JOBS + text)], {**os.environ, **environment}
+    done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, timeout=900)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.splitlines()
+
+
+def test_a_thousand_runs_leak_nothing(tmp_path):
+    """Python's objects come from malloc too, whose least block is 32 bytes: one for each run would show."""
+    before, after = ([*map(int, line.split())] for line in lines_of(tmp_path, LEAKS, PYTHONMALLOC="malloc"))
+    assert after[0] - before[0] < 16_000 and after[1] == before[1]
+
+
+def test_at_any_limit_on_memory_a_job_is_done_or_refused(tmp_path):
+    jobs = "names", "file", "supersteps", "updates"
+    assert set(lines_of(tmp_path, LIMITS)) == {f"{job} {end}" for job in jobs for end in ("done", "refused")}
