@@ -6,7 +6,7 @@ The code that is built never depends on those values. What must be stored, and w
 
 import numbers
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ipregel.compiler import ir
@@ -26,10 +26,19 @@ def reachable(typed: ir.TypedProgram, values: Mapping[str, object]) -> dict[str,
     return search.found
 
 
+def reachable_operations(functions: Iterable[ir.Function], values: Mapping[str, object]) -> list[ir.Op]:
+    """Of every kind, in these functions and those that they call."""
+    search = _Search(values)
+    for function in functions:
+        search.block(function.body, ())
+    return search.operations
+
+
 class _Search:
     def __init__(self, values: Mapping[str, object]) -> None:
         self.values = values
         self.found: dict[str, ir.Site] = {}
+        self.operations: list[ir.Op] = []
         self.entered: set[tuple[ir.Function, tuple[str, ...]]] = set()
 
     def block(self, block: ir.Block, loops: tuple[str, ...]) -> bool:
@@ -55,6 +64,8 @@ class _Search:
             parts = [node.condition, *self.taken(node.condition, node.then, node.otherwise)]
         for part in parts:
             self.expression(part, loops)
+        if isinstance(node, ir.Op):
+            self.operations.append(node)
         if isinstance(node, ir.Op) and node.site and node.name.startswith(("vertex.", "edge.")):
             for prefix in [f"{loop}:" for loop in loops] or ["elsewhere:"]:
                 self.found.setdefault(prefix + node.name, node.site)

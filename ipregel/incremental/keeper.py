@@ -77,7 +77,7 @@ class Keeper(Session):
         return make_plan(self.program, shell, parse_defines(()))
 
     def _setting(self, plan: Plan) -> Setting:
-        return Setting(plan, self.graph, self.names, self.threads)
+        return Setting(plan, self.graph, self.names, self.threads, legacy=getattr(self.policy, "legacy", None))
 
     def _measure_output(self, policy: Policy) -> None:
         """A published vector's length is known only once there is a vertex."""

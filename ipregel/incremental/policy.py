@@ -47,6 +47,7 @@ class Setting:
     graph: MutableGraph
     names: Names
     threads: int
+    legacy: Any = dataclasses.field(default=None, kw_only=True)  # that attribute of the policy before, if it has one
 
 
 class Harness(Launch):
