@@ -1,0 +1,82 @@
+"""What the build says when it cannot go on, and what a wheel brings along. `./dev --wheel pytest` runs all of these."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cases import write_program
+
+import ipregel as ip
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGE = Path(ip.__file__).resolve().parent
+on_a_wheel = pytest.mark.skipif(
+    PACKAGE.parent == ROOT or "IPREGEL_CHECKED" in os.environ, reason="only a wheel has the apps precompiled"
+)
+
+
+@pytest.mark.parametrize(
+    ("script", "complaint"),
+    [
+        ('case "$*" in *-fopenmp*) exit 1 ;; esac; exec cc "$@"', "needs OpenMP, and `{}` has none"),
+        ("exit 1", "needs a C compiler, and `{}` cannot build a program"),
+    ],
+)
+def test_a_compiler_that_will_not_do_is_named_in_one_line(tmp_path, script, complaint):
+    compiler = tmp_path / "compiler"
+    compiler.write_text(f"#!/bin/sh\n{script}\n")
+    compiler.chmod(0o755)
+    words = [sys.executable, "setup.py", "--quiet", "build_ext", "--build-lib", tmp_path, "--build-temp", tmp_path]
+    done = subprocess.run(words, cwd=ROOT, env={**os.environ, "CC": str(compiler)}, capture_output=True, text=True)
+    assert done.returncode and "Traceback" not in done.stderr
+    assert complaint.format(compiler) in done.stderr.splitlines()[-1]
+
+
+EVERY_APP = """
+import sys
+from ipregel import apps
+
+random = np.random.default_rng(1)
+ends = random.integers(0, 300, (2, 3000))
+for names, weights, directed in [
+    (np.arange(300), None, True),
+    (np.arange(300) + 1, random.integers(1, 256, 3000), False),
+    (np.arange(300) * 7 + 100, random.random(3000), True),
+    (np.array([f"v{k}" for k in range(300)]), 50 * random.random(3000), False),
+]:
+    graph = ip.Graph.from_edges(*names[ends], weights, directed=directed)
+    Path("some").write_text("\\n".join(map(str, names[:100])))
+    Path("labels").write_text("\\n".join(f"{name},a" for name in names))
+    Path("pattern").write_text("1,2\\n2,1")
+    Path("kinds").write_text("1,a\\n2,a")
+    needs = {
+        "cf": {"partitions": "some"},
+        "coem": {"partitions": "some", "seeds": "some"},
+        "simulation": {"pattern": "pattern", "labels": "labels", "pattern_labels": "kinds"},
+    }
+    first, second = names[:2].tolist()
+    for app, name in apps.BUNDLED.items():
+        program = getattr(apps, name)(**needs.get(app, {}))
+        live = ip.Incremental(program, graph)
+        live.apply([("a", first, second), ("d", second)])
+        sizes = len(ip.run(program, graph)), len(ip.run(program, graph, fragments=3)), len(live.result)
+        assert sizes == (300, 300, 299)
+print(sorted({"Cython", "z3"} & sys.modules.keys()))
+"""
+
+
+@on_a_wheel
+def test_the_bundled_apps_need_no_compiler_prover_or_cache(tmp_path):
+    environment = {**os.environ, "CC": "absent-compiler", "IPREGEL_CACHE": os.devnull}
+    words = [sys.executable, write_program(tmp_path, EVERY_APP)]
+    done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
+    assert done.stdout == "[]\n", done.stderr
+
+
+@on_a_wheel
+def test_the_wheel_has_its_types_and_all_that_generated_code_includes():
+    sources = ROOT / "ipregel"
+    needed = [sources / "py.typed", *sources.rglob("*.pyi"), *sources.rglob("templates/*")]
+    assert [path for path in needed if not (PACKAGE / path.relative_to(sources)).is_file()] == []
