@@ -1,16 +1,16 @@
 """`ipregel convert IN OUT --to FORMAT`."""
 
-import argparse
 import logging
 
+from ipregel.cli.parameters import Parser
 from ipregel.cli.reading import add_reading_options, reading_keywords
+from ipregel.cli.reporting import close_bar
 from ipregel.formats.convert import TARGETS, graph_to_write, write_graph
+from ipregel.progress import task
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="ipregel convert", description="Write a graph in another format.", allow_abbrev=False
-    )
+    parser = Parser(prog="ipregel convert", description="Write a graph in another format.")
     add = parser.add_argument
     add("graph", metavar="IN", help="a graph file, or - for standard input")
     add("out", metavar="OUT", help="a file, - for standard output, or the prefix of a Ligra binary graph")
@@ -30,8 +30,11 @@ def main(arguments: list[str]) -> None:
     add("--threads", type=int, help="default: every CPU")
     add_reading_options(parser)
     options = parser.parse_args(arguments)
+    if options.out == "-":
+        close_bar()
     keywords = reading_keywords(options)
-    with graph_to_write(options.graph, options.out, options.to, threads=options.threads, **keywords) as graph:
+    reading = graph_to_write(options.graph, options.out, options.to, threads=options.threads, **keywords)
+    with task("converting"), reading as graph:
         write_graph(
             graph,
             options.out,

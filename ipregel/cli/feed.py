@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipregel.cli.parameters import Parser
+from ipregel.cli.reporting import close_bar
 from ipregel.errors import UsageError
 from ipregel.stream.feeding import feed, holds_edges, lines_of, open_pipe
 from ipregel.stream.history import timed_operations
@@ -36,6 +37,8 @@ def main(arguments: list[str]) -> None:
     operations, pipe = (next(given, None) if path is None else path for path in (options.operations, options.pipe))
     if operations is None or pipe is None or next(given, None) is not None:
         parser.error("two paths are needed: OPERATIONS and PIPE")
+    if pipe == "-":
+        close_bar()
 
     with contextlib.ExitStack() as stack:
         inlet = stack.enter_context(Inlet(operations))

@@ -3,33 +3,39 @@
 import argparse
 import logging
 
+from ipregel.cli.parameters import Parser
+from ipregel.cli.reporting import close_bar
 from ipregel.formats.convert import TARGETS, check_target, write_graph
 from ipregel.graph import generate
+from ipregel.progress import task
 
 
 def main(arguments: list[str]) -> None:
     options = _parser().parse_args(arguments)
     check_target(options.out, options.to)
+    if options.out == "-":
+        close_bar()
     shared = {"weights": options.weights, "seed": options.seed, "threads": options.threads}
-    if options.kind == "kronecker":
-        graph = generate.kronecker(options.scale, edge_factor=options.edge_factor, **shared)
-    else:
-        graph = generate.grid(options.scale, keep=options.keep, **shared)
-    write_graph(
-        graph,
-        options.out,
-        options.to,
-        weights=options.weights,
-        offset_bits=options.offset_bits,
-        threads=options.threads,
-    )
+    with task("generating"):
+        if options.kind == "kronecker":
+            graph = generate.kronecker(options.scale, edge_factor=options.edge_factor, **shared)
+        else:
+            graph = generate.grid(options.scale, keep=options.keep, **shared)
+        write_graph(
+            graph,
+            options.out,
+            options.to,
+            weights=options.weights,
+            offset_bits=options.offset_bits,
+            threads=options.threads,
+        )
     logging.getLogger("ipregel").info(
-        "generated %d vertices and %d undirected edges", graph.vertex_count, graph.edge_count
+        f"generated {graph.vertex_count:,} vertices and {graph.edge_count:,} undirected edges"
     )
 
 
 def _parser() -> argparse.ArgumentParser:
-    shared = argparse.ArgumentParser(add_help=False)
+    shared = Parser(add_help=False)
     shared.add_argument("out", metavar="OUT", help="the file to write")
     shared.add_argument("--scale", type=int, default=16, help="the graph has 2**SCALE vertices (default: 16)")
     shared.add_argument("-w", "--weights", action="store_true", help="give each edge a whole weight from 1 to 255")

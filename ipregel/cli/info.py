@@ -1,6 +1,5 @@
 """`ipregel info GRAPH`: what a file holds, as ipregel reads it."""
 
-import argparse
 import json
 import math
 import sys
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ipregel.cli.parameters import Parser
 from ipregel.cli.reading import add_reading_options, reading_keywords
 from ipregel.defines import parse_defines
 from ipregel.formats.reading import graph_of
@@ -18,9 +18,7 @@ from ipregel.threads import resolve_threads
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="ipregel info", description="Say what a graph file holds.", allow_abbrev=False
-    )
+    parser = Parser(prog="ipregel info", description="Say what a graph file holds.")
     parser.add_argument("graph", metavar="GRAPH", help="a graph file, or - for standard input")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--threads", type=int, help="default: every CPU")

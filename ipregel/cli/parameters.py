@@ -1,8 +1,11 @@
 """An option for each parameter of a program."""
 
 import argparse
+import contextlib
+import inspect
 import logging
 import re
+import sys
 import typing
 from pathlib import Path
 from typing import Any, Literal, NoReturn
@@ -39,6 +42,7 @@ class Parser(argparse.ArgumentParser):
 
 def add_parameters(parser: argparse.ArgumentParser, program: type, aliases: dict[str, str] | None = None) -> None:
     group = parser.add_argument_group(f"parameters of {program.__name__}")
+    comments = _comments(program) if {"-h", "--help"} & set(sys.argv) else {}
     for name, annotation in parameters_of(program).items():
         inner = without_none(annotation)
         flags = [
@@ -47,6 +51,7 @@ def add_parameters(parser: argparse.ArgumentParser, program: type, aliases: dict
             *[alias for key, alias in (aliases or {}).items() if key == name],
         ]
         default = f"default: {getattr(program, name)}" if hasattr(program, name) else "no default"
+        default = f"{comments[name]} ({default})" if name in comments else default
         shared: dict[str, Any] = {
             "dest": PREFIX + name,
             "default": argparse.SUPPRESS,
@@ -58,6 +63,17 @@ def add_parameters(parser: argparse.ArgumentParser, program: type, aliases: dict
             group.add_argument(*flags, choices=[str(choice) for choice in typing.get_args(inner)], **shared)
         else:
             group.add_argument(*flags, metavar=_metavar(inner), **shared)
+
+
+def _comments(program: type) -> dict[str, str]:
+    """The comment that ends each field's line. Reading the source is slow, so it is only for --help."""
+    found: dict[str, str] = {}
+    for cls in reversed(program.__mro__):
+        with contextlib.suppress(OSError, TypeError):
+            found.update(
+                re.findall(r"^    (\w+): [^#\n]+  # (?!type:|noqa)(.+)$", inspect.getsource(cls), re.MULTILINE)
+            )
+    return found
 
 
 def flag_of(name: str) -> str:

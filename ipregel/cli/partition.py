@@ -4,6 +4,7 @@ from ipregel.cli.parameters import Parser
 from ipregel.cli.reading import add_reading_options, reading_keywords
 from ipregel.fragments.partitioning import partition
 from ipregel.fragments.workspace import PARTITIONERS
+from ipregel.progress import task
 
 
 def main(arguments: list[str]) -> None:
@@ -17,12 +18,13 @@ def main(arguments: list[str]) -> None:
     add("--threads", "-cores", type=int, metavar="N", help="default: every CPU")
     add_reading_options(parser)
     options = parser.parse_args(arguments)
-    partition(
-        options.graph,
-        options.workspace,
-        fragments=options.fragments,
-        partitioner=options.partitioner,
-        memory=options.memory,
-        threads=options.threads,
-        **reading_keywords(options),
-    )
+    with task("partitioning"):
+        partition(
+            options.graph,
+            options.workspace,
+            fragments=options.fragments,
+            partitioner=options.partitioner,
+            memory=options.memory,
+            threads=options.threads,
+            **reading_keywords(options),
+        )

@@ -6,7 +6,7 @@ import os
 import sys
 import sysconfig
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ipregel import progress
 from ipregel.errors import Error, UsageError
@@ -44,10 +44,10 @@ class _Terminal(logging.StreamHandler):
         super().close()
 
 
-def give_up_terminal(*streams: Any) -> None:
-    """No bar from here on, if one of these streams, which the command reads or writes as it works, is a terminal."""
-    if any(stream and stream.isatty() for stream in streams):
-        progress.log.setLevel(logging.INFO)
+def close_bar() -> None:
+    """For a command that shares the terminal as it works: with what is typed, its own output, or a pipeline's."""
+    for bar in progress.log.handlers:
+        bar.close()
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import functools
 import logging
+import os
 import signal
 import time
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from ipregel.cli.loading import load_program
 from ipregel.cli.parameters import Parser, add_parameters, make_program
 from ipregel.cli.reading import add_reading_options, read_from_options
+from ipregel.cli.reporting import close_bar
 from ipregel.cli.run import serialised, split_app, summary_of
 from ipregel.defines import parse_defines
 from ipregel.engine.binding import check_fields
@@ -20,6 +22,7 @@ from ipregel.incremental.choice import POLICIES
 from ipregel.incremental.live import Incremental
 from ipregel.model.outline import has_method
 from ipregel.model.programs import Program, parameters_of
+from ipregel.progress import Status, task
 from ipregel.stream.checkpoint import Checkpoint
 from ipregel.stream.ingestor import Ingestor
 from ipregel.stream.inlet import Inlet
@@ -53,6 +56,8 @@ def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str
     inputs = [options.graph, options.updates, *filter(None, [options.vertices])]
     files = None if options.out is None else ResultFiles(options.out, inputs, threads)
     lines = ChangeLines() if options.changes else None
+    if (lines and os.isatty(1)) or (options.updates == "-" and os.isatty(0)):
+        close_bar()
     if not files and not lines:
         log.warning("without --out or --changes, no result is written")
     with contextlib.ExitStack() as stack:
@@ -62,6 +67,7 @@ def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str
         inlet = stack.enter_context(Inlet(options.updates, settings.encoding))
 
         started = time.perf_counter()
+        stack.enter_context(task(f"starting {cls.__name__}"))
         graph = read_from_options(options.graph, options, threads, cls.edge_type)
         program = make_program(cls, options, graph)
         ingestor = Ingestor(inlet, settings, graph._topology.ids, cls.edge_type, options.skip_bad_lines)
@@ -81,7 +87,8 @@ def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str
         rules = Rules(*(getattr(options, rule) for rule in Rules._fields))
         tracker = Tracker(live, ingestor, rules, files, lines, checkpoint)
         try:
-            tracker.run(resumed)
+            with task("following the stream", lambda: _how_far(tracker)):
+                tracker.run(resumed)
         finally:
             for line in tracker.summary.lines(ingestor.bad_lines):
                 log.info("%s", line)
@@ -95,11 +102,14 @@ def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str
             raise SystemExit(128 + tracker.signal)
 
 
+def _how_far(tracker: Tracker) -> Status:
+    done, last = tracker.progress.transaction, tracker.rules.transactions
+    return Status(f"transaction {done:,}, {tracker.summary.operations:,} operations", done / last if last else None)
+
+
 def _options(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> argparse.Namespace:
     parser = _parser(cls, name)
     options = parser.parse_intermixed_args(arguments)
-    if options.quiet:
-        log.setLevel(logging.WARNING)
     if (options.updates is None) == (options.stream_path is None):
         parser.error("one of --updates and -streamPath is needed")
     if options.stream_path is not None:
@@ -140,7 +150,6 @@ def _parser(cls: type, name: str) -> argparse.ArgumentParser:
     add("--skip-bad-lines", action="store_true", help="report a line that cannot be parsed, and go on")
     add("--checkpoint", metavar="DIR", help="save the state there, and go on from it")
     add("--policy", choices=("auto", *POLICIES), default="auto", help="the memoization policy")
-    add("--quiet", "-q", action="store_true", help="print no progress and no summary")
     for parameter in ALIASES.keys() - parameters_of(cls).keys():  # scripts pass the same flags to every app
         add(ALIASES[parameter], dest=f"unused_{parameter}", help=argparse.SUPPRESS)
     add_reading_options(parser)

@@ -19,6 +19,7 @@ from ipregel.graph import Graph
 from ipregel.graph.build import Options, build_topology, keep_only
 from ipregel.graph.export import edge_blocks
 from ipregel.graph.topology import Topology
+from ipregel.progress import task
 from ipregel.threads import resolve_threads
 
 READERS = {  # the modules that are not named after their format
@@ -134,11 +135,12 @@ def read_topology(
             raise UsageError(f"{name} declares its own vertices, so --vertices does not apply")
         from ipregel.formats import ligra_binary, native
 
-        if format == "native":
-            stored = native.read(path, options.threads)
-            options = options._replace(directed=stored.directed) if directed is None else options
-        else:
-            stored = ligra_binary.read(ligra_binary.find(path) or path, options, settings.defines)
+        with task(f"loading {os.path.basename(name)}"):
+            if format == "native":
+                stored = native.read(path, options.threads)
+                options = options._replace(directed=stored.directed) if directed is None else options
+            else:
+                stored = ligra_binary.read(ligra_binary.find(path) or path, options, settings.defines)
         if settings.weight is not False and not settings.copies_records:
             stored = typed_topology(stored, name, settings.edge_dtype)
         if format != "native" and settings.weight is not False:
