@@ -8,6 +8,7 @@ from ipregel.incremental.policy import Harness
 class LocalPolicy(Policy):
     sums: dict[str, Any]  # a copy of `Sums`, in local.pxi
     backup: list[tuple[ndarray, ndarray]] | None  # arrays, and what a rollback copies into them before the journal
+    counts_vertices: bool
     @property
     def allowance(self) -> float: ...
     @property
@@ -24,7 +25,14 @@ class LocalPolicy(Policy):
         same_along: bool = False,
         stand_in: int = 0,
     ) -> None: ...
-    def call(self, name: str) -> None:
-        """Call a chunk function once, on this thread."""
+    def call(self, name: str, listed: ndarray | None = None) -> None:
+        """Call a chunk function on this thread: once, or on the listed slots."""
+    def place(self, rank: int, ceded: float = 0) -> None: ...
+    def work_until(self, barrier: int, amount: int, horizon: float = ...) -> tuple[int, int, float]:
+        """Follow to the end of that phase, or for so much more work. Returns the status, the work so far and `head`."""
+    def take_outbox(self) -> ndarray: ...
+    def begin_batch(self) -> None: ...
+    def count_work(self) -> None: ...
+    def note_written(self) -> None: ...
     def finish(self) -> None:
         """Call `follow_chunk` until it has finished."""

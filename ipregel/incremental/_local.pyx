@@ -1,7 +1,10 @@
 """Drives the compiled templates of the policies that work in place, MP and MF, with no Python between the calls."""
 
+import numpy as np
+
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
 from ipregel._core cimport IP_OUT_OF_MEMORY, Chunk, Fault, Place, address, ip_fail, ip_halting
 from ipregel.graph._mutable cimport Delta
@@ -25,7 +28,7 @@ cdef class LocalPolicy(Policy):
     cdef Local state
     cdef Sums committed
     cdef Chunk follow, undo
-    cdef bint counts_vertices
+    cdef readonly bint counts_vertices
     cdef dict shared
     cdef public object backup
 
@@ -45,6 +48,7 @@ cdef class LocalPolicy(Policy):
         empty(&self.state.journal, kept)
         empty(&self.state.heap, kept)
         empty(&self.state.queue, kept)
+        empty(&self.state.outbox, kept)
 
     def share(self, **arrays):
         self.shared.update(arrays)
@@ -52,7 +56,8 @@ cdef class LocalPolicy(Policy):
         s.flags, s.parents = <uint8_t*>address(self.shared.get("flags")), address(self.shared.get("parents"))
         s.limits, s.carried = address(self.shared.get("limits")), <double*>address(self.shared.get("carried"))
         s.taken, s.residuals = <double*>address(self.shared.get("taken")), <double*>address(self.shared.get("residuals"))
-        s.arcs = self.machine.arcs
+        s.owners, s.depths = <int*>address(self.shared.get("owners")), <unsigned int*>address(self.shared.get("depths"))
+        s.degrees, s.arcs = address(self.shared.get("degrees")), self.machine.arcs
         self.machine.run.labels = s
 
     def configure(self, double tolerance=0, double precision=0, bint relative=False, bint same_along=False, int64_t stand_in=0):
@@ -75,11 +80,45 @@ cdef class LocalPolicy(Policy):
     def unsound(self):
         return self.state.status == UNSOUND
 
-    def call(self, str name):
+    def call(self, str name, const int64_t[::1] listed=None):
         cdef Chunk function = <Chunk><size_t>self.harness.entries[f"{name}_chunk"]
+        cdef int64_t count = 1 if listed is None else listed.shape[0]
+        cdef const int64_t* first = &listed[0] if listed is not None and count else NULL
         with nogil:
-            self.machine.work(function, NULL, 1, False)
+            self.machine.work(function, first, count, False)
         self.check()
+
+    def place(self, int rank, double ceded=0):
+        self.state.rank, self.state.ceded = rank, ceded
+
+    def work_until(self, int barrier, int64_t amount, double horizon=float("inf")):
+        cdef Local* s = &self.state
+        if s.status == FINISHED:
+            s.status = PAUSED
+        s.barrier, s.horizon = barrier, horizon
+        self.work_through(s.edges + s.vertices + amount)
+        return s.status, s.edges + s.vertices, s.head
+
+    def take_outbox(self):
+        taken = np.empty(self.state.outbox.count, np.int64)
+        if len(taken):
+            memcpy(address(taken), self.state.outbox.at, taken.nbytes)
+        self.state.outbox.count = 0
+        return taken
+
+    cpdef begin_batch(self):
+        cdef Local* s = &self.state
+        s.arcs = self.machine.arcs
+        s.push_limit = s.arcs // 32 + 2 * (s.delta.added.count + s.delta.removed.count) + 100_000
+
+    cpdef count_work(self):
+        self.edges_touched += self.state.edges
+        self.vertices_touched += self.state.vertices
+
+    cpdef note_written(self):
+        cdef int64_t k
+        for k in range(0 if self.all_noted else self.state.noted.count):
+            self.note(index_at(&self.state.noted, k))
 
     def finish(self):
         self.work_through(2**62)
@@ -98,22 +137,18 @@ cdef class LocalPolicy(Policy):
 
     cpdef int update(self, int64_t budget) except -1:
         cdef Local* s = &self.state
-        cdef int64_t k
         if self.counts_vertices and self.graph.vertex_count != s.delta.old_vertex_count:
             return START_OVER
-        s.arcs = self.machine.arcs
-        s.push_limit = s.arcs // 32 + 2 * (s.delta.added.count + s.delta.removed.count) + 100_000
+        self.begin_batch()
         self.work_through(2**62 if s.taken else budget)  # sweeps from where MF stands cost less than starting over
-        self.edges_touched += s.edges
-        self.vertices_touched += s.vertices
+        self.count_work()
         if s.status == PAUSED:
             return TOO_COSTLY
         if s.status == UNSOUND:
             return START_OVER
         if s.status == SPREAD_WIDE and not self.sweep():
             return START_OVER
-        for k in range(0 if self.all_noted else s.noted.count):
-            self.note(index_at(&s.noted, k))
+        self.note_written()
         return DONE
 
     cpdef commit(self):

@@ -1,13 +1,14 @@
 """The file that `save` writes: a prefix, a JSON header, arrays, and a CRC-32 of all that comes before it."""
 
 import ast
+import itertools
 import json
 import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
@@ -23,22 +24,32 @@ ALIGNMENT = 64
 WINDOW = 1 << 26  # bytes per call, so that Ctrl-C acts between
 
 
-def write(path: PathLike, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+class Arriving(NamedTuple):
+    """An array that is never in memory whole."""
+
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    pieces: Iterator[np.ndarray]
+
+
+def write(path: PathLike, header: dict[str, Any], arrays: Mapping[str, np.ndarray | Arriving]) -> None:
     listed = [[name, repr(dtype_to_descr(array.dtype)), array.shape] for name, array in arrays.items()]
     text = json.dumps({**header, "arrays": listed}).encode()
     checksum = written = 0
     with atomic_path(_checked(path)) as temporary, open(temporary, "wb") as file:
         for part in (np.frombuffer(PREFIX.pack(MAGIC, VERSION, len(text)) + text, np.uint8), *arrays.values()):
-            for piece in (memoryview(bytes(-written % ALIGNMENT)), *_windows(np.ascontiguousarray(part))):
-                checksum, written = zlib.crc32(piece, checksum), written + file.write(piece)
+            padding = np.zeros(-written % ALIGNMENT, np.uint8)
+            for array in itertools.chain([padding], part.pieces if isinstance(part, Arriving) else [part]):
+                for piece in _windows(np.ascontiguousarray(array)):
+                    checksum, written = zlib.crc32(piece, checksum), written + file.write(piece)
         file.write(CHECKSUM.pack(checksum))
         file.flush()
         if os.path.isfile(temporary):
             os.fsync(file.fileno())
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Raises ValueError, KeyError or TypeError for a file that is damaged."""
+def read(path: PathLike, mapped: bool = False) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Raises ValueError, KeyError or TypeError for a file that is damaged. A `mapped` one need not fit in memory."""
     try:
         with open(_checked(path), "rb") as file:
             prefix = file.read(PREFIX.size)
@@ -49,12 +60,14 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
                 raise Error(
                     f"{path} has version {version} of the format, and this ipregel reads only version {VERSION}"
                 )
-            data = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
+            data = np.memmap(file, mode="c") if mapped else np.empty(os.fstat(file.fileno()).st_size, np.uint8)
             file.seek(0)
             checksum = 0
             for piece in _windows(data[: -CHECKSUM.size]):
-                file.readinto(piece)
+                if not mapped:
+                    file.readinto(piece)
                 checksum = zlib.crc32(piece, checksum)
+            file.seek(len(data) - CHECKSUM.size)
             if file.read(CHECKSUM.size + 1) != CHECKSUM.pack(checksum):
                 raise ValueError("its checksum does not match, so it was cut short or altered")
     except OSError as error:
@@ -68,7 +81,7 @@ def read(path: PathLike) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             raise ValueError(f"`{name}` is not an array of numbers")
         arrays[name] = np.ndarray(shape, dtype, data[position : position + math.prod(shape) * dtype.itemsize])
         position += arrays[name].nbytes
-    return header, arrays
+    return header | {"checksum": checksum}, arrays
 
 
 def _checked(path: PathLike) -> PathLike:

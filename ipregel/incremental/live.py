@@ -6,7 +6,7 @@ import itertools
 import numbers
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -30,6 +30,10 @@ from ipregel.model.programs import Program
 from ipregel.model.types import Record, dtype_of
 from ipregel.threads import resolve_threads
 
+if TYPE_CHECKING:
+    from ipregel.incremental.spread.keeper import SpreadKeeper
+    from ipregel.ranks import Ranks
+
 Batch = Updates | Iterable[Sequence[Any]]
 NO_MEMORY = "there is not enough memory for this batch; the graph and the result are as they were"
 
@@ -39,9 +43,13 @@ class Incremental:
 
     `policy` may name MF, MP, MV or ME, and is refused where it would be unsound. With `restart=False`, a batch never
     starts over merely to save time.
+
+    With `comm`, an mpi4py communicator, each rank keeps a piece of the graph. Every rank then makes the same calls,
+    reading `result` among them. Rank 0's operations count, and it alone receives ids and values.
     """
 
     _metadata: Any = None
+    _across: "SpreadKeeper | None" = None  # the keeper, if there are ranks
 
     def __init__(
         self,
@@ -51,23 +59,52 @@ class Incremental:
         threads: int | None = None,
         policy: str = "auto",
         restart: bool = True,
+        comm: Any = None,
+    ) -> None:
+        with _together(comm) as ranks:
+            self._begin(program, graph, threads, policy, bool(restart), ranks)
+
+    def _begin(
+        self,
+        program: Program[Any, Any],
+        graph: Graph,
+        threads: int | None,
+        policy: str,
+        restart: bool,
+        ranks: "Ranks | None",
     ) -> None:
         if not isinstance(policy, str) or policy not in ("auto", *POLICIES):
             raise UsageError(f"policy must be 'auto', {', '.join(map(repr, POLICIES))}, not {policy!r}")
-        threads, started = resolve_threads(threads), time.perf_counter()
+        threads, started = ranks.threads(threads) if ranks else resolve_threads(threads), time.perf_counter()
         bound = bind(program, graph)
         running = stand_in(bound)
         running = bound if running is bound else bind(running, graph)
         with _enough_memory(f"there is not enough memory to keep {type(program).__name__} current on {graph!r}"):
-            topology = _with_records(complete(graph._topology, threads), running)
-            names = Names(topology.ids.names)
-            keeper = Keeper(running, MutableGraph(topology, threads), names, threads, policy, bool(restart))
             lineage = Lineage.of(program, bound, running)
+            if hasattr(graph, "_for_edge_type"):  # a workspace, which this package cannot name
+                workspace = graph._for_edge_type(type(running).edge_type)
+                graph = workspace if ranks else workspace._whole()
+            names, topology = Names(graph._topology.ids.names), None
+            if ranks is None:
+                topology = _with_records(complete(graph._topology, threads), running)
+                keeper = Keeper(running, MutableGraph(topology, threads), names, threads, policy, restart)
+            else:
+                from ipregel.incremental.saving import signature
+                from ipregel.incremental.spread.cutting import Origin
+                from ipregel.incremental.spread.keeper import SpreadKeeper
+
+                ranks.require_same("program", signature(lineage))
+                ranks.require_same("policy or restart", f"{policy} {restart}")
+                origin, edge = Origin.of(graph, ranks, threads), outline_of(running).edge
+                if isinstance(edge, Record) and not graph.edge_count:
+                    origin = origin._replace(weight_type=dtype_of(edge))
+                keeper = SpreadKeeper(running, origin, names, ranks, threads, policy, restart)
             keeper.begin(topology, insist=True)
         self._take(keeper, lineage, time.perf_counter() - started)
 
     def _take(self, keeper: Keeper, lineage: Lineage, seconds: float) -> None:
         self._keeper, self._lineage, self._seconds = keeper, lineage, seconds
+        self._across = keeper if hasattr(keeper, "ranks") else None  # type: ignore[assignment]
         self._result: tuple[int, Result] | None = None
 
     @property
@@ -77,7 +114,10 @@ class Incremental:
 
     @property
     def result(self) -> Result:
-        """What `ip.run` gives on the graph as it now is. Later batches leave a result that was taken as it is."""
+        """What `ip.run` gives on the graph as it now is. Later batches leave a result that was taken as it is.
+
+        Across ranks, all must read it, and it is None but on rank 0.
+        """
         if self._result is None or self._result[0] != self._keeper.version:
             self._result = None
             self._result = self._keeper.version, self._keeper.result(self._seconds)
@@ -85,6 +125,10 @@ class Incremental:
 
     def apply(self, operations: Batch) -> Changes:
         """Apply operations such as `("a", 1, 2, 3.5)`, `("d", 4, 5)` and `("u", 7, 8, 2.0)` in order, all or none."""
+        if self._across:
+            from ipregel.incremental.spread import batches
+
+            return batches.apply(self._across, operations)
         try:
             return self._keeper.apply(operations)
         except MemoryError:
@@ -96,10 +140,17 @@ class Incremental:
         Up to `batch_size` are applied together, so `result` may be ahead of the changes that were yielded. If one
         fails, those before it stand and are yielded first.
         """
-        if not isinstance(batch_size, numbers.Integral) or batch_size < 1:
-            raise UsageError(f"batch_size must be a whole number, one or more, not {batch_size!r}")
-        if isinstance(transactions, Updates) or not isinstance(transactions, Iterable):
-            raise UsageError("track needs a sequence of transactions, each of which is a batch for `apply`")
+        with _together(self._across and self._across.ranks) as ranks:
+            if ranks and ranks.rank and transactions is None:
+                transactions = ()
+            if not isinstance(batch_size, numbers.Integral) or batch_size < 1:
+                raise UsageError(f"batch_size must be a whole number, one or more, not {batch_size!r}")
+            if isinstance(transactions, Updates) or not isinstance(transactions, Iterable):
+                raise UsageError("track needs a sequence of transactions, each of which is a batch for `apply`")
+        if self._across:
+            from ipregel.incremental.spread import batches
+
+            return batches.track(self._across, transactions)
         return itertools.chain.from_iterable(self._groups(iter(transactions), min(int(batch_size), 2**31)))
 
     def _groups(self, transactions: Iterator[Batch], size: int) -> Iterator[list[Changes]]:
@@ -141,6 +192,10 @@ class Incremental:
         `partial`. The group also ends early when its results grow large, so go on from the `bounds[-1]` returned.
         """
         keeper, bounds = self._keeper, np.ascontiguousarray(bounds, np.int64)
+        if self._across:
+            from ipregel.incremental.spread import batches
+
+            return batches.apply_group(self._across, updates, bounds, simple, valid_only, partial)
         codes, values, removed, receipts, ignored, error = keeper.apply_group(
             updates, bounds, simple, valid_only, partial
         )
@@ -171,30 +226,45 @@ class Incremental:
         from ipregel.incremental import saving
 
         with _enough_memory(f"there is not enough memory to write {path}"):
-            saving.save(path, self._keeper, self._lineage, metadata)
+            if self._across:
+                saving.save_across(path, self._across, self._lineage, metadata)
+            else:
+                saving.save(path, self._keeper, self._lineage, metadata)
 
     @classmethod
-    def load(cls, path: PathLike, program: Program[Any, Any], *, threads: int | None = None) -> Self:
+    def load(cls, path: PathLike, program: Program[Any, Any], *, threads: int | None = None, comm: Any = None) -> Self:
         """Go on from what `save` wrote. The program must have the same class name and parameters.
 
-        If its code differs, the result is computed again from the stored graph.
+        If its code differs, the result is computed again from the stored graph. Any number of ranks can load it.
         """
         from ipregel.incremental import saving
 
         live, started = cls.__new__(cls), time.perf_counter()
-        with _enough_memory(f"there is not enough memory to load {path}"):
-            keeper, lineage, live._metadata = saving.load(path, program, resolve_threads(threads))
+        with _together(comm) as ranks, _enough_memory(f"there is not enough memory to load {path}"):
+            threads = ranks.threads(threads) if ranks else resolve_threads(threads)
+            keeper, lineage, live._metadata = saving.load(path, program, threads, ranks)
         live._take(keeper, lineage, time.perf_counter() - started)
         return live
 
     def __repr__(self) -> str:
-        graph, name = self._keeper.graph, self._lineage.name
+        graph, name = self._across.piece if self._across else self._keeper.graph, self._lineage.name
         return f"<Incremental: {name} under {self.policy}, {graph.vertex_count:,} vertices, {graph.edge_count:,} edges>"
 
 
 def _settled(transaction: Any) -> Any:
     """An iterator may be spent by the time that the next one is taken, as those of `itertools.groupby` are."""
     return list(transaction) if isinstance(transaction, Iterator) else transaction
+
+
+@contextlib.contextmanager
+def _together(comm: Any) -> Iterator["Ranks | None"]:
+    if comm is None:
+        yield None
+        return
+    from ipregel.ranks import Ranks
+
+    with (ranks := Ranks(comm)).together():
+        yield ranks
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from ipregel.engine.schedules import decide
 from ipregel.graph.topology import Adjacency, Topology
 from ipregel.incremental._local import LocalPolicy
 from ipregel.incremental.conditions import Unsound, has_loops, not_in_place, reads_vertex_count, stored, unproved
-from ipregel.incremental.policy import Harness, Setting, extend, grown, template
+from ipregel.incremental.policy import Harness, Setting, extend, grown, switches, template
 from ipregel.model.types import dtype_of
 
 SAVED, PENDING = 1, 2  # as in local.pxi
@@ -33,10 +33,11 @@ def why_not_mp(plan: Plan, proofs: algebra.Proofs | None = None) -> str | None:
 class Parents(LocalPolicy):
     name = "MP"
     supersteps = 0
+    across = False  # ranks
 
     def __init__(self, setting: Setting) -> None:
         plan = setting.plan
-        super().__init__(Harness(setting, _extension(plan)), reads_vertex_count(plan))
+        super().__init__(Harness(setting, _extension(plan, self.across)), reads_vertex_count(plan))
         self.interruptible = has_loops(plan)
         self.values = np.zeros(0, dtype_of(plan.typed.outline.value))
         self.parents = np.zeros(0, np.uint64 if setting.graph.wide else np.uint32)
@@ -90,12 +91,17 @@ class Parents(LocalPolicy):
             begun = selective.start(harness)
             if not begun.facts.regular:
                 raise Unsound(IRREGULAR)
-            if why_not_mp(plan, plan.proofs):
-                self.span, harness.proofs = begun.span, plan.prove_for(begun.span)
-                self.share(limits=_limits(harness.proofs.assumed.values, self.values.dtype))
+            self._assume(begun.span)
         if reason := why_not_mp(plan, harness.proofs):
             raise Unsound(reason)
         return begun
+
+    def _assume(self, span: tuple[float, float]) -> None:
+        """Prove the laws for first values in this span, if they do not hold for all."""
+        harness, plan = self.harness, self.harness.plan
+        if why_not_mp(plan, plan.proofs):
+            self.span, harness.proofs = span, plan.prove_for(span)
+            self.share(limits=_limits(harness.proofs.assumed.values, self.values.dtype))
 
     def _plant(self) -> None:
         self.share()
@@ -126,15 +132,22 @@ def _limits(allowed: Range, dtype: np.dtype) -> np.ndarray:
     return np.array([low, high], dtype)
 
 
-def _extension(plan: Plan) -> Extension:
+def _extension(plan: Plan, across: bool) -> Extension:
     ordered = bool(plan.choice.variant.order)
+    urgency = "key_of(x)" if ordered else "0"
+    beginning = ["hearing.pxi"] if across else ["planting.pxi", *["starting.pxi"] * ordered]
     whole = " and ".join(f"x{path} == x{path}" for path, _ in member_paths(plan.typed.outline.value))
     beats = "better(c, a, b)" if ordered else "is_number(a) and differs(user_combine(c, a, b), b, 0)"
     parts = [
+        switches({"ACROSS": across}),
+        function("double urgency(Value x)", f"return {urgency}"),
         function("bint is_number(Value x)", f"return {whole}"),
         function("bint beats(Context* c, Value a, Value b)", f"return {beats}"),
         function("bint within(Value x, Value low, Value high)", f"return {'low <= x <= high' if ordered else True}"),
-        *map(template, ["local.pxi", "parents.pxi", "planting.pxi", *["starting.pxi"] * ordered]),
+        *map(template, ["local.pxi", "border.pxi", "parents.pxi", *beginning]),
     ]
-    chunks = ["follow", "undo", "plant", "graft", "seed", *["living_start"] * ordered]
+    chunks = ["follow", "undo"]
+    chunks += (
+        ["keep", "disown", "rouse", "first"] if across else ["plant", "graft", "seed", *["living_start"] * ordered]
+    )
     return extend(plan, "\n\n".join(parts), [f"{name}_chunk" for name in chunks])

@@ -35,10 +35,9 @@ class Origin(NamedTuple):
             ranks.require_same("graph", _fingerprint(topology))
             return cls.of_rows(topology, ranks)
         ranks.require_same("workspace", repr([workspace._facts, workspace._tables, workspace._parts]))
-        numbers = range(ranks.rank, workspace.fragment_count, ranks.size)
-        weights = workspace._load(0, ["out_weights"], False).get("out_weights")
-        arcs = itertools.chain.from_iterable(map(workspace._arcs, numbers))
-        return cls(graph._topology, None if weights is None else weights.dtype, arcs)
+        first, stop = (workspace.fragment_count * k // ranks.size for k in (ranks.rank, ranks.rank + 1))
+        arcs = itertools.chain.from_iterable(map(workspace._arcs, range(first, stop)))
+        return cls(graph._topology, workspace._facts.weight_type and _dtype(workspace._facts.weight_type), arcs)
 
     @classmethod
     def of_rows(cls, topology: Topology, ranks: Ranks) -> Self:
@@ -46,6 +45,10 @@ class Origin(NamedTuple):
         start, stop = (topology.arc_count * k // ranks.size for k in (ranks.rank, ranks.rank + 1))
         weights = topology.outgoing.weights
         return cls(topology, None if weights is None else weights.dtype, _arcs(topology.outgoing, start, stop))
+
+
+def _dtype(text: Any) -> np.dtype:
+    return np.dtype(text if isinstance(text, str) else [(name, _dtype(part)) for name, part in text], align=True)
 
 
 def _arcs(rows: Adjacency, start: int, stop: int) -> Iterator[EdgeBlock]:
@@ -69,8 +72,11 @@ def _fingerprint(topology: Topology) -> str:
 
 def cut(
     origin: Origin, ranks: Ranks, threads: int, pinned: Callable[[np.ndarray], np.ndarray] | None
-) -> tuple[Ownership, Topology]:
-    """This rank's piece, with codes for ids. It has a copy of each vertex that is `pinned`, even without an edge."""
+) -> tuple[Ownership, Topology, int]:
+    """This rank's piece, with codes for ids. It has a copy of each vertex that is `pinned`, even without an edge.
+
+    Also returns the whole graph's number of edges.
+    """
     whole, ids = origin.topology, origin.topology.ids
     assert whole.outgoing
     codes = ids.ascending() if ids.names is None else np.arange(ids.count)
@@ -82,7 +88,7 @@ def cut(
     # Until the piece is built, a vertex goes by its place among the codes, which is narrower than its code.
     none = np.zeros(0, whole.index_type)
     nothing = EdgeBlock(none, none, None if origin.weight_type is None else np.zeros(0, origin.weight_type))
-    blocks, more = [nothing], True
+    blocks, more, edge_count = [nothing], True, 0
     while more:
         block = next(origin.arcs, None)
         sources, targets, weights = nothing if block is None else block
@@ -94,14 +100,16 @@ def cut(
         edges, first, second = edges.view(f"V{edges.itemsize}"), owners[ends[0]], owners[ends[1]]
         layout = letters(source=none, target=none, **{} if weights is None else {"weight": weights[:0]}).dtype
         crossing = np.flatnonzero(first != second)
-        came = swap(ranks, np.append(edges, edges[crossing]), np.append(first, second[crossing]), block is not None)
+        came = swap(
+            ranks, np.append(edges, edges[crossing]), np.append(first, second[crossing]), block is not None, len(first)
+        )
         if len(edges := came.items.view(layout)):
             blocks.append(EdgeBlock(*(edges[name].copy() for name in layout.names or ())))
-        more = came.notes.any()
+        more, edge_count = bool(came.notes[:, 0].any()), edge_count + int(came.notes[:, 1].sum())
 
     held = np.flatnonzero((owners == ranks.rank) | (pinned(codes) if pinned else False))
     options = Options(whole.directed, id_bits=8 * none.itemsize, threads=threads)
     piece = build_from_ids(blocks, options, distinct(np.append(held, occurring_ids(blocks, threads))))
     own = IdMap.of(codes[piece.ids.ascending()])
     own = dataclasses.replace(own, rank_of=piece.ids.rank_of, index_of=piece.ids.index_of)
-    return ownership, dataclasses.replace(piece, ids=own)
+    return ownership, dataclasses.replace(piece, ids=own), edge_count

@@ -43,6 +43,8 @@ from ipregel.incremental.spread.ownership import Ownership
 from ipregel.ranks import Ranks
 
 NOTHING = np.zeros(0, np.int64)
+ROUND = 1 << 17  # edges and vertices that MP and MF follow between two exchanges
+PAUSED, FINISHED, UNSOUND, SPREAD_WIDE = range(4)  # as in local.pxi
 
 
 class Swapped(NamedTuple):
@@ -150,6 +152,6 @@ class Piece:
             raise Unsound(text.tobytes().decode())
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class SpreadSetting(Setting):
     piece: Piece

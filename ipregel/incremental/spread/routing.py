@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipregel.engine.plan import Plan
+from ipregel.compiler.frontend import analyse
+from ipregel.defines import parse_defines
+from ipregel.engine.plan import make_plan
 from ipregel.errors import Error, UsageError
 from ipregel.graph.mutable import Names
 from ipregel.graph.updates import ADD, DELETE
@@ -15,14 +17,17 @@ from ipregel.incremental.conditions import looks_up_others
 from ipregel.incremental.spread import _piece
 from ipregel.incremental.spread.piece import NOTHING, Piece
 from ipregel.model.pervertex import PerVertex
+from ipregel.model.programs import Program
 
 
 class Pinned:
     """Code finds a `PerVertex` row through a slot. If it may ask for any id, the listed ones need one on every rank."""
 
-    def __init__(self, plan: Plan, names: Names) -> None:
-        self.names = names
-        self.tables = list(_tables(tuple(plan.parameters.values()))) if looks_up_others(plan) else []
+    def __init__(self, program: Program[Any, Any], names: Names) -> None:
+        self.names, self.tables = names, []
+        if any(_tables(tuple(getattr(program, name, None) for name in analyse(program).parameters))):
+            plan = make_plan(program, None, parse_defines(()))
+            self.tables = list(_tables(tuple(plan.parameters.values()))) if looks_up_others(plan) else []
 
     def __bool__(self) -> bool:
         return bool(self.tables)
@@ -42,9 +47,10 @@ def _tables(value: Any) -> Iterator[PerVertex[Any]]:
 
 
 class Dealt(NamedTuple):
-    count: int  # type: ignore[assignment]
+    taken: int
     invalid: int
     positions: np.ndarray  # of the invalid operations; on rank 0 only
+    ended: bool  # rank 0 has no more transactions
 
 
 class Router:
@@ -61,7 +67,7 @@ class Router:
             operations["kind"], operations["source"], operations["target"] = DELETE, codes, codes
             _piece.apply_packed(self.piece.graph, operations, False)
 
-    def deal(self, given: Any, simple: bool, version: int) -> Dealt:
+    def deal(self, given: Any, simple: bool, version: int, ended: bool = False) -> Dealt:
         """Another rank may give None, an empty batch, or the same as rank 0. The pieces are left unsealed."""
         piece, names = self.piece, self.names
         known, undecided = names.count, names.undecided
@@ -69,24 +75,24 @@ class Router:
         new = json.dumps([] if names.by_code is None else names.by_code[known:].tolist()).encode()
         digest = zlib.crc32(new, zlib.crc32(operations.view(np.uint8).data))
         routed = (operations[:0], NOTHING) if piece.rank else self._route(operations)
-        came = piece.swap(*routed, version, len(operations), digest, names.count - known, names.textual)
-        versions, counts, digests, added, textual = came.notes.T
+        came = piece.swap(*routed, version, len(operations), digest, names.count - known, names.textual, ended)
+        versions, counts, digests, added, textual, endings = came.notes.T
         if (versions != version).any():
             raise Error("an interrupt left the ranks at different versions of the graph: load a saved state")
-        if (differs := (counts > 0) & ((counts != counts[0]) | (digests != digests[0])))[piece.rank]:
+        if len(operations) and (len(operations), digest) != (counts[0], digests[0]):
             raise UsageError("its operations are not rank 0's, which alone count: pass the same, or None")
-        if piece.rank and not differs.any():
+        if piece.rank:
             names.forget_after(known)
             if undecided and counts[0]:
                 names._decide(bool(textual[0]))
         if added[0]:
             listed = json.loads(piece.ranks.broadcast(np.frombuffer(new, np.uint8)).tobytes())
-            if piece.rank and not differs.any():
+            if piece.rank:
                 names._add(listed)
         ignored = _piece.apply_packed(piece.graph, came.items, simple)
         positions = came.items["position"][ignored & came.items["counts"]]
         invalid = piece.swap(positions, np.zeros(len(positions), np.int64))
-        return Dealt(int(counts[0]), invalid.total, np.sort(invalid.items))
+        return Dealt(int(counts[0]), invalid.total, np.sort(invalid.items), bool(endings[0]))
 
     def _route(self, operations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each operation once for each rank that needs it, in order, and those ranks."""

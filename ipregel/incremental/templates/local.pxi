@@ -50,6 +50,16 @@ ctypedef struct Local:
     int64_t arcs, push_limit
     bint relative, same_along
 
+    # Across ranks
+    const int* owners
+    int rank
+    int barrier  # the phase at whose end the ranks wait for each other
+    List outbox  # the vertices that another rank must hear of
+    unsigned int* depths
+    const void* degrees  # of the border copies, as their owners told them
+    double horizon, head  # the last value that may spread for now, and the first that waits, as `urgency` gives them
+    double ceded  # the share of the allowance that belongs to other ranks
+
 
 cdef inline void* append(List* items, Fault* fault, size_t size) noexcept nogil:
     """Room for one more item, or NULL after a fault."""
@@ -101,4 +111,4 @@ cdef inline double allowance(const Local* s) noexcept nogil:
     """What may stay unsent. Half the tolerance is left for the divisor's drift, and dividing may double an error."""
     cdef double total = s.sums.total if s.sums.total > 0 else -s.sums.total
     cdef double scale = total / (2 + s.tolerance) if s.relative else 1.0
-    return max(s.tolerance / 2 * scale * (1 - s.sums.factor), s.precision * s.sums.mass, 1e-290)
+    return (1 - s.ceded) * max(s.tolerance / 2 * scale * (1 - s.sums.factor), s.precision * s.sums.mass, 1e-290)

@@ -4,6 +4,9 @@
 # A batch makes orphans of the vertices whose support it took. Best first, each finds another parent that is as good, or
 # goes back to its first value and leaves its children orphans. Those that went back then pull from their neighbours,
 # the new arcs are relaxed, and improvements spread best first.
+#
+# ACROSS ranks, a border copy holds what its owner last told, has no parent and takes no offer. No walk to the root can
+# leave the rank, so each vertex has a depth instead, which is greater than its parent's if their values are equal.
 
 cdef enum:
     SOW, CUT, TRIM, PULL, OFFER, RECONSIDER, SPREAD
@@ -14,6 +17,7 @@ cdef enum:
 ctypedef struct Was:
     Value value
     index_t parent
+    unsigned int depth
 
 ctypedef struct Waiting:
     Value value
@@ -40,8 +44,16 @@ cdef inline void assign(Context* c, Local* s, int64_t index, Value value, index_
         if not was:
             return
         was.value, was.parent = value_at(c, index), parent_at(s, index)
+        if ACROSS:
+            was.depth = s.depths[index]
     (<Value*>c.run.values)[index] = value
     (<index_t*>s.parents)[index] = parent
+
+
+cdef inline void uproot(Context* c, Local* s, int64_t index, Value first) noexcept nogil:
+    assign(c, s, index, first, nobody())
+    if ACROSS and s.flags[index] & SAVED:
+        s.depths[index] = 0
 
 
 cdef inline Value first_value(Context* c, Local* s, int64_t index) noexcept nogil:
@@ -59,6 +71,11 @@ cdef inline Value first_value(Context* c, Local* s, int64_t index) noexcept nogi
 
 cdef inline Value offer_from(Context* c, int64_t sender, Edge edge) noexcept nogil:
     cdef Vertex v
+    cdef Context told
+    cdef Past past
+    if ACROSS and (READS_OUT_DEGREE or READS_IN_DEGREE or READS_OUT_WEIGHT) and is_copy(<Local*>c.run.labels, sender):
+        with_true_degrees(&told, c, &past, sender)
+        c = &told
     visit(c, &v, sender)
     v.message = v.value = value_at(c, sender)
     return user_generate(c, &v, v.message, edge)
@@ -125,6 +142,8 @@ cdef inline bint may_adopt(Context* c, Local* s, int64_t parent, int64_t child, 
     """
     cdef Value own = value_at(c, child)
     cdef int64_t steps = 0
+    if ACROSS:
+        return beats(c, value_at(c, parent), own) or s.depths[parent] < s.depths[child]
     while not beats(c, value_at(c, parent), own):
         if parent_at(s, parent) == nobody():
             s.vertices += steps
@@ -160,8 +179,9 @@ cdef inline void examine(Context* c, Local* s, int64_t index, bint hopeful) noex
             if is_number(offered) and not beats(c, own, offered) and may_adopt(c, s, edge.far_end, index, hopeful):
                 assign(c, s, index, own, <index_t>edge.far_end)
                 return
-    assign(c, s, index, first, nobody())
+    uproot(c, s, index, first)
     append_index(&s.queue, &c.worker.fault, index)
+    announce(c, s, index)
     orphan_children(c, s, index)
 
 
@@ -170,9 +190,13 @@ cdef inline bint take_offer(Context* c, Local* s, int64_t sender, int64_t receiv
     if not beats(c, value_at(c, sender), value_at(c, receiver)):  # no offer is better than its sender
         return False
     offered = offer_from(c, sender, edge)
-    if not beats(c, offered, value_at(c, receiver)):
+    if not beats(c, offered, value_at(c, receiver)) or is_copy(s, receiver):
         return False
     assign(c, s, receiver, offered, <index_t>sender)
+    if ACROSS and s.flags[receiver] & SAVED:
+        s.depths[receiver] = 0 if beats(c, value_at(c, sender), offered) else s.depths[sender] + 1
+        if s.depths[receiver] == <unsigned int>-1:  # depths creep up from batch to batch, until a run from scratch
+            s.status = UNSOUND
     return True
 
 
@@ -207,7 +231,7 @@ cdef inline void offer_all(Context* c, Local* s, int64_t index) noexcept nogil:
 
 cdef inline void sow(Context* c, Local* s, const Touched* vertex) noexcept nogil:
     if s.delta.alive[vertex.index] and not vertex.was_alive:
-        assign(c, s, vertex.index, first_value(c, s, vertex.index), nobody())
+        uproot(c, s, vertex.index, value_at(c, vertex.index) if is_copy(s, vertex.index) else first_value(c, s, vertex.index))
 
 
 cdef inline void cut(Context* c, Local* s, int64_t position) noexcept nogil:
@@ -218,7 +242,7 @@ cdef inline void cut(Context* c, Local* s, int64_t position) noexcept nogil:
     cdef int k
     if position >= arcs.count:
         vertex = s.delta.touched + position - arcs.count
-        if vertex.was_alive and s.delta.alive[vertex.index] and degrees_changed(c, vertex):
+        if vertex.was_alive and s.delta.alive[vertex.index] and not is_copy(s, vertex.index) and degrees_changed(c, vertex):
             if parent_at(s, vertex.index) == nobody():
                 orphan(c, s, vertex.index)
             orphan_children(c, s, vertex.index)
@@ -250,10 +274,10 @@ cdef inline void offer_new(Context* c, Local* s, int64_t position) noexcept nogi
 cdef inline void reconsider(Context* c, Local* s, const Touched* vertex) noexcept nogil:
     """With other degrees, its first value and its offers may be better."""
     cdef Value first
-    if s.delta.alive[vertex.index] and degrees_changed(c, vertex):
+    if s.delta.alive[vertex.index] and not is_copy(s, vertex.index) and degrees_changed(c, vertex):
         first = first_value(c, s, vertex.index)
         if beats(c, first, value_at(c, vertex.index)):
-            assign(c, s, vertex.index, first, nobody())
+            uproot(c, s, vertex.index, first)
         enqueue(c, s, vertex.index)
 
 
@@ -281,16 +305,22 @@ cdef void follow_chunk(const Run* run, Worker* worker, const int64_t* listed, in
             offer_new(&c, s, s.cursor)
         elif s.phase == RECONSIDER and s.cursor < regraded:
             reconsider(&c, s, delta.touched + s.cursor)
-        elif s.phase == SPREAD and s.heap.count:
+        elif s.phase == SPREAD and s.heap.count and not (ACROSS and urgency((<Waiting*>s.heap.at).value) > s.horizon):
             s.vertices += 1
             waiting = dequeue(&c, s)
             if not beats(&c, value_at(&c, waiting.index), waiting.value):  # or it has a later entry
                 offer_all(&c, s, waiting.index)
+                announce(&c, s, waiting.index)
+        elif ACROSS and s.phase == s.barrier:
+            s.status = FINISHED
+            continue
         else:
             s.status = FINISHED if s.phase == SPREAD else PAUSED
             next_phase(s)
             continue
         s.cursor += 1
+    if ACROSS:
+        s.head = urgency((<Waiting*>s.heap.at).value) if s.heap.count else NAN
 
 
 cdef void undo_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
@@ -300,3 +330,5 @@ cdef void undo_chunk(const Run* run, Worker* worker, const int64_t* listed, int6
     for k in range(s.noted.count):
         (<Value*>run.values)[index_at(&s.noted, k)] = was[k].value
         (<index_t*>s.parents)[index_at(&s.noted, k)] = was[k].parent
+        if ACROSS:
+            s.depths[index_at(&s.noted, k)] = was[k].depth

@@ -1,0 +1,335 @@
+"""Takes a batch through every rank's piece and policy, all or nothing. It is ../_session.pyx for several ranks."""
+
+import dataclasses
+import math
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipregel.defines import parse_defines
+from ipregel.engine.plan import Plan, check_weights, make_plan
+from ipregel.engine.result import Result
+from ipregel.errors import Error
+from ipregel.graph._mutable import MutableGraph, mask_of
+from ipregel.graph.ids import IdMap, names_array
+from ipregel.graph.mutable import Names, without_vertices
+from ipregel.graph.ranking import distinct
+from ipregel.graph.topology import Adjacency, Topology
+from ipregel.incremental._policy import clear_faults
+from ipregel.incremental.keeper import BUDGET_SHARE, LEAST_BUDGET, UNLIMITED, Keeper
+from ipregel.incremental.policy import Outcome, Policy
+from ipregel.incremental.spread import _piece
+from ipregel.incremental.spread.choice import restore_policy, start_policy
+from ipregel.incremental.spread.cutting import Origin, cut
+from ipregel.incremental.spread.piece import NOTHING, Piece, SpreadSetting, letters
+from ipregel.incremental.spread.publishing import Fresh, Total, differing, rows_of, values_of
+from ipregel.incremental.spread.routing import Pinned, Router
+from ipregel.model.outline import Form
+from ipregel.model.programs import Program
+from ipregel.model.types import Array, dtype_of, with_width
+from ipregel.ranks import Ranks
+
+
+class Report(NamedTuple):
+    """Of one transaction. The arrays are empty but on rank 0."""
+
+    ids: np.ndarray
+    values: np.ndarray
+    removed: np.ndarray
+    edges_touched: int
+    vertices_touched: int
+    restarted: bool
+    changed: int
+
+
+class SpreadKeeper(Keeper):
+    """Every rank has one, and calls it alike. `published` is by slot, and only the owned ones count."""
+
+    def __init__(
+        self,
+        program: Program[Any, Any],
+        origin: Origin,
+        names: Names,
+        ranks: Ranks,
+        threads: int,
+        wanted: str,
+        restart: bool,
+    ) -> None:
+        whole, self.ranks = origin.topology, ranks
+        pinned = Pinned(program, names)
+        ownership, topology, edge_count = cut(origin, ranks, threads, pinned or None)
+        self.piece = piece = Piece(ranks, ownership, MutableGraph(topology, threads))
+        piece.vertex_count = piece.old_vertex_count = whole.ids.count
+        piece.edge_count, piece.weights = edge_count, whole.weight_range or (1.0, 1.0)
+        super().__init__(program, piece.graph, names, threads, wanted, restart)
+        if self.whole_weights:
+            check_weights(self.plan.typed.outline, topology)
+        piece.grow(self.capacity)
+        self.router = Router(piece, names, pinned)
+        self.blank = not whole.ids.count  # there never was a vertex
+        self.lonely = NOTHING  # the codes of the copies that the last batch left without an edge
+        self.sum, self.serving = Total(), False
+
+    def _replan(self) -> Plan:
+        graph, shell = self.graph, without_vertices(self.graph, self.names.initial)
+        if graph.record_type is None:  # a rank may have met no weight yet, and must prove what the others prove
+            side = Adjacency(np.zeros(1, np.uint32), np.zeros(0, shell.index_type), np.zeros(0))
+            shell = dataclasses.replace(shell, outgoing=side, incoming=side, weight_range=self.piece.weights)
+        return make_plan(self.program, dataclasses.replace(shell, arc_count=self.piece.edge_count), parse_defines(()))
+
+    def _setting(self, plan: Plan) -> SpreadSetting:
+        return SpreadSetting(**vars(super()._setting(plan)), piece=self.piece)
+
+    def begin(self, topology: Topology | None, insist: bool) -> None:
+        self._begin(start_policy(self._setting(self.plan), self.wanted, insist, self.capacity))
+
+    def resume(self, name: str, arrays: Mapping[str, np.ndarray]) -> bool:
+        if policy := restore_policy(self._setting(self.plan), name, self.capacity, arrays):
+            self._begin(policy)
+        return policy is not None
+
+    def _measure_output(self, policy: Policy) -> None:
+        """Also takes the budget, which is the other thing that `adopt` needs of all ranks."""
+        harness, output, width = policy.harness, policy.harness.module.output, 0
+        measured = isinstance(output, Array) and "output" in harness.plan.typed.methods and self.piece.vertex_count
+        if measured and len(owned := self.piece.owned()):
+            slot = policy.machine.probe(harness.entries["measure_chunk"], int(owned[0]), 0)
+            harness.check()
+            width = int.from_bytes(slot[:8], sys.byteorder)
+        work = max(policy.edges_touched + policy.vertices_touched, policy.machine.arcs + self.graph.slots)
+        notes = self.piece.tell(width, work)
+        self.next_budget = int(notes[:, 1].sum()) // BUDGET_SHARE + LEAST_BUDGET if self.restart else UNLIMITED
+        if measured:
+            output = with_width(output, width := int(notes[:, 0].max()))
+            harness.packed.set_widths(harness.outline.width or 0, width, harness.plan.typed)
+        if self.published is None or (self.piece.vertex_count and dtype_of(output) != self.dtype):
+            if self.published is not None and not self.unmeasured:
+                raise Error(f"`output` gives {output}, where it gave {self.output} before")
+            self.output, dtype = output, dtype_of(output)
+            self.set_published(np.zeros(self.capacity, dtype), dtype, mask_of(dtype).tolist())
+
+    def adopt(self, policy: Policy) -> None:
+        super().adopt(policy)
+        self.budget, self.unmeasured = self.next_budget, isinstance(self.output, Array) and not self.piece.vertex_count
+
+    def publish_all(self) -> None:
+        fresh = Fresh.of(self.policy, self.piece.owned(), self.dtype)
+        rows_of(self.published, self.dtype)[fresh.slots] = fresh.rows
+        if self.drift >= 0:
+            self.sum = Total.of(self.published[fresh.slots])
+            self.divisor = float(self.piece.tell(self.sum.amount).sum())
+
+    def check_idle(self) -> None:
+        if self.serving:
+            raise Error("this Incremental is in the middle of a batch: it serves one thread at a time")
+
+    def transact(self, fill: Callable[[], bool]) -> Report | None:
+        """`fill` deals the operations, and says whether they are to stand."""
+        self.check_idle()
+        piece, graph, policy, known = self.piece, self.graph, self.policy, self.names.count
+        before = piece.edge_count, piece.weights, self.sum, self.divisor
+        self.serving, self.names.undecided, report = True, self.blank and not known, None
+        policy.edges_touched = policy.vertices_touched = 0
+        policy.all_noted = False
+        try:
+            with self.ranks.together():
+                self.router.evict(self.lonely)
+                if fill():
+                    _piece.seal(graph)
+                    successor, lonely = self._follow()
+                    found, fresh = self._collect(successor)
+                else:
+                    found = None
+            report = found
+        finally:
+            self.serving = False
+            if report is None:
+                piece.edge_count, piece.weights, self.sum, self.divisor = before
+                piece.vertex_count = piece.old_vertex_count
+                self.names.forget_after(known)
+                self._undo()
+        if report is None:
+            return None
+        self.stale = True
+        try:
+            rows_of(self.published, self.dtype)[fresh.slots] = fresh.rows
+            if successor is policy:
+                policy.commit()
+            else:
+                self.adopt(successor)
+            self.stale = False
+        finally:
+            graph.commit()
+            piece.old_vertex_count, self.lonely, self.version = piece.vertex_count, lonely, self.version + 1
+            self.blank = self.blank and not piece.vertex_count
+            piece.attach(self.policy.machine)
+        return report
+
+    def _undo(self) -> None:
+        stale, self.stale = self.stale, True
+        try:
+            clear_faults(self.policy.machine)
+            _piece.take_noted(self.policy)
+            if not stale:
+                self.policy.rollback()
+        finally:
+            self.graph.rollback()
+            self.piece.attach(self.policy.machine)
+        self.stale = stale
+
+    def _follow(self) -> tuple[Policy, np.ndarray]:
+        """The policy that has the answer for the sealed batch, and the copies that it leaves without an edge."""
+        piece, graph, policy = self.piece, self.graph, self.policy
+        piece.attach(policy.machine)
+        if graph.slots > self.capacity:
+            self.make_room()
+        touched = graph.touched()
+        slots, was_alive = touched["index"].copy(), touched["was_alive"] != 0
+        alive = graph.alive(slots) if len(slots) else was_alive
+        piece.owners[slots[~was_alive]] = piece.owner_of(graph.codes(slots[~was_alive]))
+        owned, degrees = piece.owns(slots), piece.degrees(policy.machine, slots)
+        lonely = graph.codes(slots[alive & ~owned & (degrees["out_degree"] + degrees["in_degree"] == 0)])
+        if self.router.pinned:
+            lonely = lonely[~self.router.pinned(lonely)]
+        sound = not self.stale and (piece.old_vertex_count or not self.unmeasured)
+        if self.has_tables and sound and (alive != was_alive).any():
+            sound = self.admit_vertices()
+
+        least, greatest = self._weights_added()
+        outside = not self.least_weight <= least <= greatest <= self.greatest_weight
+        born = int(np.count_nonzero(alive & owned)) - int(np.count_nonzero(was_alive & owned))
+        notes = piece.tell(len(slots), not sound, outside, born, self._edges_gained(), least, greatest)
+        changed, unsound, outside, born, gained = notes[:, :5].sum(axis=0).tolist()
+        piece.vertex_count, piece.edge_count = piece.vertex_count + int(born), piece.edge_count + int(gained)
+        piece.weights = float(notes[:, 5].min()), float(notes[:, 6].max())
+        piece.attach(policy.machine)
+        if not changed and not unsound:
+            return policy, lonely
+        if (not outside or self.admit_weights()) and not unsound:
+            with policy.machine:
+                if policy.update(self.budget) == Outcome.DONE:
+                    return policy, lonely
+        return self.start_over(), lonely
+
+    def _weights_added(self) -> tuple[float, float]:
+        """The whole graph's range, widened by this rank's new arcs."""
+        graph, (least, greatest) = self.graph, self.piece.weights
+        sources, _, weights = graph.net_arcs(True)
+        if graph.record_type is not None or not len(sources):
+            return least, greatest
+        weights = np.ones(1) if weights is None else weights
+        if self.whole_weights and (broken := weights != np.floor(weights)).any():
+            self.refuse_weight(float(weights[broken][0]))
+        return min(least, float(weights.min())), max(greatest, float(weights.max()))
+
+    def _edges_gained(self) -> float:
+        """An arc counts where its source is owned. In an undirected graph it is half an edge, unless it is a loop."""
+        gained = 0.0
+        for sign in (1, -1):
+            sources, targets, _ = self.graph.net_arcs(sign > 0)
+            arcs = int(np.count_nonzero(self.piece.owns(sources)))
+            gained += sign * (arcs if self.graph.directed else (arcs + np.count_nonzero(sources == targets)) / 2)
+        return gained
+
+    def make_room(self) -> None:
+        stale, self.stale = self.stale, True
+        self.piece.grow(self.graph.slots)
+        super().make_room()
+        self.piece.grow(self.capacity)
+        self.policy.grow(self.capacity)  # the owners have moved again
+        self.stale = stale
+
+    def admit_weights(self) -> bool:
+        if not self.whole_weights and not self.piece.any(not self._reprove()):
+            return True
+        self._narrow_weights()  # the weight may have gone again
+        return not self.piece.any(not self._reprove())
+
+    def _narrow_weights(self) -> None:
+        graph = self.graph
+        graph.narrow_weight_range()
+        ends = self.piece.tell(*(graph.least_weight, graph.greatest_weight) if graph.arc_count else [math.nan] * 2)
+        known = ends[~np.isnan(ends)]
+        self.piece.weights = (float(known.min()), float(known.max())) if len(known) else (1.0, 1.0)
+
+    def start_over(self) -> Policy:
+        if self.policy.name in ("MV", "ME") and self.plan.typed.outline.form is Form.FIXPOINT:
+            self._narrow_weights()
+        successor = start_policy(self._setting(self._replan()), self.wanted, False, self.capacity)
+        self._measure_output(successor)
+        return successor
+
+    def _collect(self, policy: Policy) -> tuple[Report, Fresh]:
+        """What changed on all ranks, and what this one is to publish."""
+        piece, graph, restarted = self.piece, self.graph, policy is not self.policy
+        touched = graph.touched()
+        touched = touched[piece.owns(touched["index"])]
+        slots, was_alive = touched["index"].copy(), touched["was_alive"] != 0
+        alive = graph.alive(slots) if len(slots) else was_alive
+        born, gone, noted = slots[alive & ~was_alive], slots[was_alive & ~alive], _piece.take_noted(self.policy)
+        everything = restarted or policy.all_noted or len(noted) > graph.slots // 4 + 1024
+        everything = everything or (self.publishes_count and piece.vertex_count != piece.old_vertex_count)
+        if everything:
+            listed = piece.owned()
+        else:
+            listed = distinct(np.append(noted[piece.owns(noted)], slots if self.publishes_degrees else born))
+            listed = listed[graph.alive(listed)] if len(listed) else listed
+        fresh, refreshed = Fresh.of(policy, listed, self.dtype), False
+        if self.drift >= 0:
+            fresh, refreshed = self._refresh_divisor(policy, fresh, everything, born, gone)
+        if not refreshed:
+            kept = differing(rows_of(self.published, self.dtype)[fresh.slots], fresh.rows)
+            kept[np.searchsorted(fresh.slots, born)] = True
+            fresh = Fresh(fresh.slots[kept], fresh.rows[kept])
+
+        edges, vertices = self.policy.edges_touched, self.policy.vertices_touched
+        if restarted:
+            edges += max(policy.edges_touched, policy.machine.arcs)
+            vertices += max(policy.vertices_touched, len(listed))
+        codes, values = self._gather(fresh)
+        removed, work, _ = piece.swap(
+            graph.codes(gone), np.zeros(len(gone), np.int64), edges, vertices, len(fresh.slots)
+        )
+        shown = self.present(codes, values, np.sort(removed), self.divisor)
+        edges, vertices, changed = work.sum(axis=0).astype(np.int64).tolist()
+        return Report(*shown, edges, vertices, restarted, changed), fresh
+
+    def _refresh_divisor(
+        self, policy: Policy, fresh: Fresh, everything: bool, born: np.ndarray, gone: np.ndarray
+    ) -> tuple[Fresh, bool]:
+        """Also returns whether it has drifted too far, in which case every vertex is fresh."""
+        values = values_of(fresh.rows, self.dtype)
+        old = np.append(np.delete(fresh.slots, np.searchsorted(fresh.slots, born)), gone)
+        self.sum = Total.of(values) if everything else self.sum.after(values, self.published[old])
+        total, error = self.piece.tell(self.sum.amount, self.sum.error).sum(axis=0).tolist()
+        if abs(total - self.divisor) + error <= self.drift * min(abs(total), abs(self.divisor)):
+            return fresh, False
+        fresh = fresh if everything else Fresh.of(policy, self.piece.owned(), self.dtype)
+        self.sum = Total.of(values_of(fresh.rows, self.dtype))
+        total = float(self.piece.tell(self.sum.amount).sum())
+        if total == self.divisor or abs(total - self.divisor) <= self.drift * min(abs(total), abs(self.divisor)):
+            return fresh, False
+        self.divisor = total
+        return fresh, True
+
+    def _gather(self, fresh: Fresh) -> tuple[np.ndarray, np.ndarray]:
+        """Every rank's codes in ascending order, and their values, on rank 0."""
+        codes = self.graph.codes(fresh.slots)
+        order = np.argsort(codes)  # here, so that rank 0 need only merge
+        own = letters(code=codes[order], row=fresh.rows[order])
+        every = np.concatenate(self.ranks.gather(own) or [own[:0]])
+        order = np.argsort(every["code"], kind="stable")
+        return every["code"][order], values_of(every["row"][order], self.dtype)
+
+    def result(self, seconds: float) -> Result | None:  # type: ignore[override]
+        self.check_idle()
+        with self.ranks.together():
+            slots = self.piece.owned()
+            codes, values = self._gather(Fresh(slots, rows_of(self.published, self.dtype)[slots]))
+            if self.ranks.rank:
+                return None
+            ids, values, _ = self.present(codes, values, NOTHING, self.divisor)
+            ids = names_array(ids.tolist()) if ids.dtype == object and len(ids) else ids
+            return Result(IdMap.of(ids), values, self.output, getattr(self.policy, "supersteps", 0), True, seconds)
