@@ -4,6 +4,7 @@ from ipregel.engine.plan import Plan
 from ipregel.errors import Error
 from ipregel.incremental.policy import Policy, Setting
 from ipregel.incremental.replay.code import proofs_of
+from ipregel.incremental.replay.deferring import Pace, Unrecorded
 from ipregel.incremental.replay.replaying import Replaying
 from ipregel.model.outline import Form
 
@@ -14,7 +15,8 @@ def make_policy(name: str, setting: Setting) -> Policy:
     """`name` is MV or ME."""
     if name == "MV" and (reason := why_not_mv(setting.plan)):
         raise Error(f"policy MV is unsound for {setting.plan.typed.outline.name}: {reason}")
-    return Replaying(name, setting)
+    pace = setting.legacy or Pace()
+    return Replaying(name, setting, pace.wasted) if pace.records else Unrecorded(name, setting, pace)
 
 
 def why_not_mv(plan: Plan) -> str | None:

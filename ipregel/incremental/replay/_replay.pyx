@@ -27,6 +27,7 @@ include "logs.pxi"
 
 cdef enum:
     TOTAL_WEAR = 4096  # that a total may take, beyond one for each vertex
+    SAMPLES = 1024
     SHARED_EDITS = 128  # with fewer edits than this, other threads cost more than they save
 
 
@@ -84,14 +85,28 @@ cdef class Replay(Logs):
         """`read` is a mask of the bytes of the totals that compiled code can read."""
         self.read = read
 
-    def begin(self, int64_t budget, bint reads_count):
-        """`reads_count` says whether compiled code can read the number of vertices."""
+    @property
+    def old_vertex_count(self):
+        return self.h.delta.old_vertex_count
+
+    def least_work(self):
+        """A touched vertex is replayed in each superstep that it has a record of."""
+        cdef const Delta* delta = self.h.delta
+        cdef const Log* log
+        cdef int64_t k, records = 0, stride = delta.touched_count // SAMPLES + 1
+        for k in range(delta.touched_count // stride):
+            log = self.h.logs[delta.touched[k * stride].index]
+            records += log.count if log else 1
+        return records * stride + delta.added.count + delta.removed.count
+
+    def begin(self, int64_t budget, bint everyone):
+        """`everyone` says that any vertex may read something else than it did, from the start."""
         cdef const Delta* delta = self.h.delta
         cdef const Correspondents* known
         cdef int64_t k, position, vertex
         self.budget, self.reached, self.arcs_due, self.limit, self.rouse_at = budget, 0, 0, INT64_MAX, self.h.cut
         self.stopped = False
-        if reads_count and delta.old_vertex_count != self.graph.vertex_count:
+        if everyone:
             self.rouse_at = 0
         for k in range(delta.touched_count):
             vertex = delta.touched[k].index

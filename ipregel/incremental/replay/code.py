@@ -39,7 +39,7 @@ def proofs_of(plan: Plan) -> algebra.Proofs:
 def replaying_plan(plan: Plan, habits: Habits) -> Plan:
     """Defines choose among ways to run from scratch, and mean nothing here."""
     given, broadcasts = plan.choice.variant, "generate" in plan.typed.methods or "vertex.broadcast" in habits.operations
-    variant = Variant("spinlock", broadcasts, wide_indices=given.wide_indices, order=given.order)
+    variant = Variant("spinlock", broadcasts, wide_indices=given.wide_indices, order=given.order, linear=given.linear)
     return dataclasses.replace(plan, choice=plan.choice._replace(variant=variant))
 
 
@@ -55,24 +55,42 @@ def wears(plan: Plan, subtracts: bool) -> bool:
     return subtracts and any(leaf.dtype.kind == "f" for leaf in leaves_of(dtype_of(plan.typed.outline.message)))
 
 
+def _sends_its_value(plan: Plan, module: Module) -> bool:
+    """Where `generate` reads the edge, a broadcast is the part of the vertex that it needs. That may be the value."""
+    operations = _in_generate(plan.typed)
+    reads_edge = any(name.startswith("edge.") for name in operations)
+    return reads_edge and "vertex.value" in operations and len(module.sent.names or ()) == 1
+
+
+def _in_generate(typed: ir.TypedProgram) -> set[str]:
+    return set(ir.operations(typed.methods["generate"].body)) if "generate" in typed.methods else set()
+
+
 def layout_of(plan: Plan, habits: Habits, module: Module, subtracts: bool) -> dict[str, int]:
     """The members of `Layout`. Parts that the program has no use for take no room, and have the offset 0."""
     outline, variant = plan.typed.outline, plan.choice.variant
+    letters, repeats = habits.writes_letters, _sends_its_value(plan, module)
     parts = {
-        "head": np.dtype((np.uint32, 2)),
+        "head": np.dtype((np.uint32, 2 if subtracts else 1)),
         "wear": np.dtype(np.float32) if wears(plan, subtracts) else None,
         "message": dtype_of(outline.message),
         "state": dtype_of(outline.value),
         "held": module.held,
-        "sent": module.sent if variant.pulls else None,
-        "letters": np.dtype(np.uintp) if habits.writes_letters else None,
+        "sent": module.sent if variant.pulls and not repeats else None,
+        "letters": np.dtype(np.uintp) if letters else None,
         "totals": module.totals if "contribute" in habits.reached else None,
     }
-    record = np.dtype([(name, dtype) for name, dtype in parts.items() if dtype is not None], align=True)
-    offsets = {name: record.fields[name][1] if name in (record.fields or ()) else 0 for name in parts}  # type: ignore[index]
+    # x86-64 and arm64 read a single number at any address. Only loops over vectors may count on more.
+    alignment = 8 if outline.width else 4
+    offsets, size = dict.fromkeys(parts, 0), 0
+    for name, dtype in parts.items():
+        if dtype is not None:
+            offsets[name] = size + -size % min(dtype.alignment, alignment)
+            size = offsets[name] + dtype.itemsize
     sizes = {name: 0 if dtype is None else dtype.itemsize for name, dtype in parts.items()}
     return offsets | {
-        "size": record.itemsize,
+        "sent": offsets["state" if repeats else "sent"],
+        "size": size + -size % alignment,
         "state_size": offsets["held"] + sizes["held"] - offsets["state"] if sizes["held"] else sizes["state"],
         "value_size": sizes["state"],
         "held_size": sizes["held"],
@@ -84,7 +102,7 @@ def layout_of(plan: Plan, habits: Habits, module: Module, subtracts: bool) -> di
 def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
     typed, form = plan.typed, plan.typed.outline.form
     proofs, leaves = proofs_of(plan), list(leaves_of(dtype_of(typed.outline.message)))
-    in_generate = ir.operations(typed.methods["generate"].body) if "generate" in typed.methods else set()
+    in_generate = _in_generate(typed)
     settings = {
         "SUBTRACTS": subtracts,
         "WEARS": wears(plan, subtracts),
@@ -107,9 +125,10 @@ def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
         _reduce_into(form),
         *_same("same" in typed.methods and typed.outline.in_rounds),
     ]
-    texts = [(TEMPLATES / f"{name}.pxi").read_text(encoding="utf-8") for name in PARTS]
+    linear = plan.choice.variant.linear
+    texts = [(TEMPLATES / f"{name}.pxi").read_text(encoding="utf-8") for name in (*PARTS, *["factors"] * linear)]
     source = "\n\n".join([switches(settings), *texts, *hooks])
-    return extend(plan, source, CHUNKS, dict.fromkeys(REPLACED, ""))
+    return extend(plan, source, (*CHUNKS, *["survey_chunk"] * linear), dict.fromkeys(REPLACED, ""))
 
 
 def _lanes(leaves: list[Leaf], position: int, **messages: str) -> tuple[str, dict[str, str]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ipregel.compiler import ir
 from ipregel.compiler.lowering import INDEX_FORMS
 from ipregel.compiler.source import read_source
-from ipregel.compiler.usage import _Search
+from ipregel.compiler.usage import reachable_operations
 from ipregel.engine.plan import Plan
 from ipregel.errors import Error
 from ipregel.model.outline import has_method
@@ -22,7 +22,7 @@ class Habits(NamedTuple):
     loops: set[str]  # the sides whose edges it loops over
 
     # These hold for the parameters that the program has, or that `stop` may give it.
-    reached: set[str]  # the operations on a vertex, an edge or a total
+    reached: set[str]  # operations
     totals_read: set[int]
 
     @property
@@ -36,11 +36,11 @@ def habits_of(plan: Plan) -> Habits:
     receivers = [node.operands[1] for node in nodes if isinstance(node, ir.Op) and node.name == "vertex.send"]
     by_id = not all(isinstance(id_, ir.Op) and id_.name in INDEX_FORMS for id_ in receivers)
     loops: set[str] = {node.side for node in nodes if isinstance(node, ir.ForEdges)}
-    search = _Reach(_lasting_parameters(plan))
-    for name, method in plan.typed.methods.items():
-        if name != "output":  # it leaves no trace in the history
-            search.block(method.body, ())
-    return Habits(ir.operations(body), by_id, loops, set(search.found) | search.others, search.totals_read)
+    methods = [method for name, method in plan.typed.methods.items() if name != "output"]  # that leaves no trace
+    reached = reachable_operations(methods, _lasting_parameters(plan))
+    read = [node.operands[0] for node in reached if node.name == "total"]
+    totals = {position.value for position in read if isinstance(position, ir.Const)}
+    return Habits(ir.operations(body), by_id, loops, {node.name for node in reached}, totals)
 
 
 def _lasting_parameters(plan: Plan) -> dict[str, object]:
@@ -59,19 +59,3 @@ def _lasting_parameters(plan: Plan) -> dict[str, object]:
         return {}
     assigned = {access.attr for access in accesses if not isinstance(access.ctx, ast.Load)}
     return {name: value for name, value in plan.parameters.items() if name not in assigned}
-
-
-class _Reach(_Search):
-    """Also finds what is done with totals."""
-
-    def __init__(self, values: dict[str, object]) -> None:
-        super().__init__(values)
-        self.others: set[str] = set()
-        self.totals_read: set[int] = set()
-
-    def expression(self, node: ir.Expr, loops: tuple[str, ...]) -> None:
-        if isinstance(node, ir.Op) and node.name == "total":
-            self.totals_read.add(self.value(node.operands[0]))
-        elif isinstance(node, ir.Op) and node.name == "contribute":
-            self.others.add(node.name)
-        super().expression(node, loops)

@@ -14,6 +14,21 @@ cdef inline void empty(Arena* arena) noexcept nogil:
     memset(arena, 0, sizeof(Arena))
 
 
+cdef void drain(Pool* pool) noexcept nogil:
+    cdef char* block
+    while pool.block:
+        block, pool.block = pool.block, (<char**>pool.block)[0]
+        free(block)
+    memset(pool, 0, sizeof(Pool))
+
+
+def end_of_rows(Machine m):
+    cdef int64_t vertex, end = 0
+    for vertex in range(m.run.ids.count):
+        end = max(end, row_end(&m.run.outgoing, vertex), row_end(&m.run.incoming, vertex))
+    return end
+
+
 @cython.no_gc_clear
 cdef class Logs(Policy):
     cdef History h
@@ -54,6 +69,8 @@ cdef class Logs(Policy):
             forget(&self.h, k)
         for k in range(self.desk_count):
             ip_free_arena(&self.h.desks[k].edits)
+            drain(&self.h.desks[k].tape)
+            drain(&self.h.desks[k].letters)
             free(self.h.desks[k].crowded.at)
             free(self.h.desks[k].slips)
             free(self.h.desks[k].drafts)
@@ -115,7 +132,11 @@ cdef class Logs(Policy):
         cdef int64_t vertex, size = self.steps.size()
         for vertex in range(self.capacity):
             size += bytes_held(&self.h, vertex)
-        return size + sum([array.nbytes for name, array in self.owned.items() if name != "woken"])
+        return size + self.recorded_bytes + sum([array.nbytes for name, array in self.owned.items() if name not in ("woken", "slab")])
+
+    @property
+    def recorded_bytes(self):
+        return self.h.slab_size + sum([self.h.desks[k].letters.taken for k in range(self.desk_count)])
 
     @property
     def cut(self):
@@ -127,13 +148,6 @@ cdef class Logs(Policy):
         self.machine.run.superstep, self.machine.run.totals = count, self.ending.data()
         return self.ending
 
-    def end_of_rows(self):
-        cdef const Run* run = &self.machine.run
-        cdef int64_t vertex, end = 0
-        for vertex in range(self.graph.slots):
-            end = max(end, row_end(&run.outgoing, vertex), row_end(&run.incoming, vertex))
-        return end
-
     def resume(self):
         """Point the machine at the history again, after other work."""
         self.machine.run.labels = &self.h
@@ -142,6 +156,7 @@ cdef class Logs(Policy):
         """`records` is the most that any log can come to hold, or 0 if that is not known."""
         cdef int64_t vertex, size = log_size(&self.h, records)
         self.resume()
+        self.h.recording = True
         self.h.counts[0], self.h.counts[1] = <uint32_t*>address(counts[0]), <uint32_t*>address(counts[1])
         if not records:
             self.own({"last": np.zeros(self.capacity, np.uintp), "lengths": np.zeros(self.capacity, np.uint32)})
@@ -169,6 +184,7 @@ cdef class Logs(Policy):
             self.edges_touched += self.machine.tallies[k].arcs + <int64_t>self.machine.tallies[k].amount
 
     def end_recording(self):
+        self.h.recording = False
         if self.h.last:
             self.sort_out_tape()
         self.kept_bytes = max(<size_t>KEPT_BYTES, self.h.slab_size // (32 * self.desk_count))
@@ -195,4 +211,4 @@ cdef class Logs(Policy):
         h.last = NULL
         self.own({"last": None, "lengths": None})
         for thread in range(self.desk_count):
-            empty(&h.desks[thread].edits)
+            drain(&h.desks[thread].tape)

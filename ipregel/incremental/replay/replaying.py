@@ -5,32 +5,29 @@ import sys
 
 import numpy as np
 
-from ipregel._core import Supersteps
-from ipregel.compiler import algebra, ir
-from ipregel.engine import _cycles
-from ipregel.engine.launch import sides_of
-from ipregel.engine.plan import Plan
-from ipregel.engine.schedules import default_threshold
-from ipregel.engine.selective import endless_cycle
+from ipregel.compiler import ir
 from ipregel.graph.topology import Topology
 from ipregel.incremental.policy import Harness, Outcome, Setting, grown
-from ipregel.incremental.replay import code
+from ipregel.incremental.replay import code, scratch
 from ipregel.incremental.replay._replay import Replay
+from ipregel.incremental.replay.deferring import Pace
 from ipregel.incremental.replay.habits import habits_of
+from ipregel.incremental.replay.holding import Holding
+from ipregel.incremental.replay.scratch import FIRST_WATCH
 from ipregel.incremental.replay.stopping import Stopping
-from ipregel.model.outline import Form, has_method
+from ipregel.model.outline import has_method
 from ipregel.model.types import dtype_of
 
 FOREVER = sys.maxsize
-FIRST_WATCH = 4  # supersteps past the expected end before the first search for a cycle
 FEW_RECORDS = 1024  # room for so many in every log is taken in advance
 SMALL_BUDGET = 50_000
 DENSE_GAIN = 5
-GROWTH = 16  # of the number of vertices, which the threshold for holding a change back allows for
+CHEAP_BYTES = 1 << 24  # a history of this size is made again without a thought,
+CHEAP_BYTES_AN_ARC = 8  # and so is one that costs a small part of building the graph
 
 
 class Replaying(Replay):
-    def __init__(self, name: str, setting: Setting) -> None:
+    def __init__(self, name: str, setting: Setting, wasted: int = 0) -> None:
         self.name, self.habits = name, habits_of(setting.plan)
         self.plan = plan = code.replaying_plan(setting.plan, self.habits)
         self.outline, stops = plan.typed.outline, has_method(plan.program, "stop")
@@ -44,7 +41,8 @@ class Replaying(Replay):
         self.stopping = Stopping(harness) if stops else None
         self.values = np.zeros(0, dtype_of(self.outline.value))
         self.may_cycle = bool(plan.choice.variant.order)
-        self.most_vertices = FOREVER
+        self.holding, self.wasted = Holding(harness), wasted + 1
+        self.legacy: Pace | None = None
         shown = ir.operations(plan.typed.methods["output"].body) if "output" in plan.typed.methods else set()
         self.shows_ending = not shown.isdisjoint({"total", "vertex.superstep"})
         self.reads_count = "vertex.vertex_count" in self.habits.reached
@@ -64,67 +62,53 @@ class Replaying(Replay):
         self.make_room(capacity)
 
     def compute(self, topology: Topology | None) -> None:
-        machine, outline, variant = self.machine, self.outline, self.plan.choice.variant
-        threshold = 0.0 if variant.order else default_threshold(outline, self.graph.vertex_count)
-        if threshold:
-            self.most_vertices = GROWTH * max(self.graph.vertex_count, 1)
-        machine.configure(min(outline.rounds or 0, sys.maxsize), threshold)
+        self.resume()
+        threshold = self.holding.begin(self.graph.vertex_count)
         counts = np.zeros((2, self.graph.slots), np.uint32)
-        mailboxes = self._mailboxes()
-        machine.attach(**mailboxes)
-        entries = dict(self.harness.entries)
-        if outline.form is Form.REDUCE:
-            del entries["scatter_chunk"]
-        loop = Supersteps(machine, entries, self.harness.totals.itemsize, variant.pulls, False)
-        records = 0 if outline.rounds is None or self.stopping else outline.rounds + 1
+        records = 0 if self.outline.rounds is None or self.stopping else self.outline.rounds + 1
         self.begin_recording(counts, records if records <= FEW_RECORDS else 0)
         if self.stopping:
             self.stopping.begin()
-        watched_at = FIRST_WATCH
-        while not loop.finished and not self.stopped:
-            step = loop.count
-            loop.advance(step + 1)
-            self.check()
-            if loop.count > step:
-                self.record_step(step, loop.active_vertices)
-                self.stopped = self._stops(step)
-            if loop.count == watched_at and not loop.finished and not self.stopped:
-                self._look_for_cycle()
-                watched_at *= 2
-        machine.attach(**dict.fromkeys(mailboxes), woken=None)
+        scratch.run_supersteps(self.harness, threshold, self.habits.writes_letters, self._record, self._look_for_cycle)
         self.end_recording()
         if self.stopping:
             self.stopping.commit()
 
-    def _mailboxes(self) -> dict[str, np.ndarray]:
-        """As in the engine, an array is doubled only where one superstep both reads and writes it."""
-        count, letters, pulls = self.graph.slots, self.habits.writes_letters, self.plan.choice.variant.pulls
-        arrays = {"halted": (self.graph.alive() == 0).view(np.uint8)}
-        for name, dtype, doubled in (
-            ("inbox", dtype_of(self.outline.message), letters),
-            ("mail", np.dtype(np.uint8), letters),
-            ("outbox", self.harness.module.sent, pulls),
-            ("sent", np.dtype(np.uint8), pulls),
-        ):
-            arrays[name] = np.zeros(count, dtype)
-            arrays[f"next_{name}"] = np.zeros(count, dtype) if doubled else arrays[name]
-        return arrays
+    def _record(self, step: int, active: int) -> bool:
+        self.record_step(step, active)
+        self.stopped = self._stops(step)
+        return self.stopped
 
     def _stops(self, step: int) -> bool:
         return self.stopping is not None and self.stopping.after(step, self.totals_of(step))
 
     def update(self, budget: int) -> int:
-        if self.graph.vertex_count > self.most_vertices:
+        if self.holding.applies and not self.holding.admits(self.graph.vertex_count, self.count_changed):
             return Outcome.START_OVER
-        ending = self._end(self.supersteps_logged)
+        ending = self._end(self.supersteps_logged) if self.shows_ending else None
         # The budget counts steps of a run from scratch, whose dense supersteps cost far less for each than a replay.
-        self.begin(min(budget, SMALL_BUDGET) + budget // DENSE_GAIN, self.reads_count)
+        # A replay that fails may waste a part of what a long run costs, or of what building the graph does.
+        items = self.machine.arcs + self.graph.slots
+        budget = min(budget, SMALL_BUDGET) + min(budget // DENSE_GAIN, budget // (3 * DENSE_GAIN) + items // 8)
+        if (least := self.least_work()) > budget:
+            return self._give_up(budget / least)
+        self.begin(budget, self.count_changed)
         if not (self._replay_until_stopped(self.stopping) if self.stopping else self._replay()):
-            return Outcome.TOO_COSTLY
+            return self._give_up((self.reached + 1) / (self.supersteps_logged + 1))
         self.finish()
-        if self._end(self.reached if self.stopped else self.supersteps_logged) != ending:
+        if ending and self._end(self.reached if self.stopped else self.supersteps_logged) != ending:
             self.all_noted = True
         return Outcome.DONE
+
+    def _give_up(self, share: float) -> int:
+        """`share` is about how much of the batch the budget would have paid for."""
+        cheap = self.recorded_bytes <= CHEAP_BYTES + CHEAP_BYTES_AN_ARC * self.machine.arcs
+        self.legacy = Pace(cheap, min(share, 1) * len(self.graph.touched()), self.wasted)
+        return Outcome.TOO_COSTLY
+
+    @property
+    def count_changed(self) -> bool:
+        return self.reads_count and self.old_vertex_count != self.graph.vertex_count
 
     def _end(self, count: int) -> tuple[int, bytes] | None:
         """What `output` can see of the end of the run, which it is now shown."""
@@ -166,45 +150,21 @@ class Replaying(Replay):
         return True
 
     def _look_for_cycle(self) -> None:
-        """Raise an error if the values, which are those of a superstep, would improve for ever."""
-        if not self.may_cycle or not self._steps_may_improve():
-            return
-        sides = sides_of(self.outline.direction, self.harness.topology)
-        grades = [np.zeros(self.end_of_rows(), np.uint8) for _ in sides]
         try:
-            for side, graded in enumerate(grades):
-                self.machine.attach(labels=graded)
-                self.harness.scan("grade", side)
+            scratch.look_for_cycle(self.harness, self.values)
         finally:
-            self.machine.attach(labels=None)
             self.resume()
-        index = _cycles.improving_cycle(self.machine, grades, True)
-        self.check()
-        if index is not None:
-            raise endless_cycle(self.outline.name, self.harness.id_at(index), self.plan.choice.variant.order)
-
-    def _steps_may_improve(self) -> bool:
-        weighted = self.graph.weight_type is not None and self.graph.record_type is None
-        weights = (self.graph.least_weight, self.graph.greatest_weight) if weighted else self.plan.weights
-        if _prove(self.plan, weights, None).never_improves:
-            return False
-        values = self.values[: self.graph.slots][self.graph.alive() != 0]
-        proofs = _prove(
-            self.plan, weights, None if np.isnan(values).any() else (values.min().item(), values.max().item())
-        )
-        return bool(proofs.adds_step and not proofs.never_improves)
 
     def commit(self) -> None:
         super().commit()
+        self.wasted = 0
+        self.holding.commit()
         if self.stopping:
             self.stopping.commit()
 
     def rollback(self) -> None:
         super().rollback()
+        self.legacy = None
         self._end(self.supersteps_logged)
         if self.stopping:
             self.stopping.rollback()
-
-
-def _prove(plan: Plan, weights: tuple[float, float], values: tuple[float, float] | None) -> algebra.Proofs:
-    return algebra.prove(plan.typed, algebra.Situation(weights, values, plan.parameters))

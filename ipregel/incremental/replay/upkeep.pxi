@@ -2,7 +2,7 @@
 
 cdef inline void free_letters(History* h, const Memo* record, const Memo* unless) noexcept nogil:
     """An edit whose letters did not change shares the logged ones."""
-    if letters_of(h, record) != letters_of(h, unless):
+    if letters_word(h, record) != letters_word(h, unless) and not letters_word(h, record) & POOLED:
         free(letters_of(h, record))
 
 
@@ -102,9 +102,6 @@ cdef void forget(History* h, int64_t vertex) noexcept nogil:
     for position in range(log.count if log and h.at.letters else 0):
         free_letters(h, record_at(h, log, position), NULL)
     free_log(h, log)
-    while h.last and h.last[vertex]:  # a recording failed
-        free_letters(h, &h.last[vertex].record, NULL)
-        h.last[vertex] = h.last[vertex].earlier
     if h.correspondents:
         free(h.correspondents[vertex])
 
@@ -148,13 +145,13 @@ cdef void prune(History* h, int64_t receiver) noexcept nogil:
 
 
 cdef int64_t bytes_held(History* h, int64_t vertex) noexcept nogil:
-    """Outside the slab."""
+    """Outside the slab and the pools."""
     cdef const Log* log = h.logs[vertex]
     cdef const Letters* letters
     cdef int64_t position, size = log_size(h, log.room) if log and not in_slab(h, log) else 0
     for position in range(log.count if log and h.at.letters else 0):
         letters = letters_of(h, record_at(h, log, position))
-        size += letter_offset(h, letters.count, letters.count) if letters else 0
+        size += letter_offset(h, letters.count, letters.count) if letters and not letters_word(h, record_at(h, log, position)) & POOLED else 0
     if h.correspondents and h.correspondents[vertex]:
         size += sizeof(Correspondents) + h.correspondents[vertex].room * sizeof(int64_t)
     return size

@@ -8,6 +8,22 @@ from libc.stdlib cimport free, malloc, realloc
 cdef extern from "<stdlib.h>" nogil:
     void sort_items "qsort"(void*, size_t, size_t, int (*)(const void*, const void*) noexcept nogil)
 
+cdef extern from *:
+    """
+    #include <sys/mman.h>
+
+    /* Faults on small pages would be most of the cost of filling a large block. */
+    static inline void* large_block(size_t size) {
+        void* block;
+        if (posix_memalign(&block, size >> 22 ? 1 << 21 : 64, size)) return NULL;
+    #ifdef MADV_HUGEPAGE
+        if (size >> 22) madvise(block, size, MADV_HUGEPAGE);
+    #endif
+        return block;
+    }
+    """
+    void* large_block(size_t) nogil
+
 cdef enum:  # a record's flags
     HAS_MESSAGE = 1
     BROADCASTS = 2
@@ -26,11 +42,13 @@ cdef enum:  # an edit's marks
 cdef enum:
     PIECE = 1024  # of a sender's arcs, so that threads can share a hub
     FORESIGHT = 8  # how far a loop prefetches
+    POOLED = 1  # in the address of letters that were not allocated singly
+    LARGEST_BLOCK = 1 << 25
 
 # The other members follow, where `Layout` says.
 ctypedef struct Memo:
     uint32_t stamp  # the superstep, above the flags
-    uint32_t senders  # how many messages were combined; only MV counts them
+    uint32_t senders  # how many messages were combined; only MV counts them, or has this member
 
 # `count` records follow, by superstep.
 ctypedef struct Log:
@@ -68,11 +86,15 @@ ctypedef struct ChangedArc:
 ctypedef struct Slip:
     int64_t key, item
 
+# Memory that is taken bit by bit and freed at once. Each block starts with the address of the one before.
+ctypedef struct Pool:
+    char* block
+    size_t used, size, taken  # the last, of all blocks
+
 # What each thread owns.
 ctypedef struct Desk:
-    Arena edits  # or the tape
-    char* tape
-    int64_t tape_room
+    Arena edits
+    Pool tape, letters  # of a run from scratch
     Entries crowded  # vertices whose correspondents outgrew their room
     Slip* slips
     char* drafts  # a message for each slip
@@ -91,6 +113,7 @@ ctypedef struct History:
     uint8_t* touched
     const char* slab  # logs in here were allocated together
     size_t slab_size
+    bint recording
     const Taped** last  # while recording on tape: each vertex's latest record, and how many it has
     uint32_t* lengths
     uint32_t* counts[2]  # while recording: of the pushed messages, by the parity of the superstep that reads them
@@ -108,6 +131,25 @@ ctypedef struct History:
 cdef inline void* give_up(History* h) noexcept nogil:
     h.exhausted = h.halt[0] = 1
     return NULL
+
+
+cdef inline char* peek_pool(History* h, Pool* pool, size_t size) noexcept nogil:
+    """Room that stays free until `take_pool` is called."""
+    cdef size_t room
+    cdef char* block
+    if ip_rarely(pool.size - pool.used < size):
+        room = max(min(pool.taken + 65536, <size_t>LARGEST_BLOCK), size + 8)
+        block = <char*>large_block(room)
+        if not block:
+            return <char*>give_up(h)
+        (<char**>block)[0] = pool.block
+        pool.block, pool.used, pool.size = block, 8, room
+    return pool.block + pool.used
+
+
+cdef inline void take_pool(Pool* pool, size_t size) noexcept nogil:
+    pool.used += size
+    pool.taken += size
 
 
 cdef inline Desk* desk_of(History* h, Worker* worker) noexcept nogil:
@@ -172,8 +214,16 @@ cdef inline const char* broadcast_of(History* h, const Memo* record) noexcept no
     return member(record, h.at.sent) if record and record.stamp & BROADCASTS else NULL
 
 
+cdef inline size_t letters_word(History* h, const Memo* record) noexcept nogil:
+    return (<size_t*>member(record, h.at.letters))[0] if record and h.at.letters else 0
+
+
+cdef inline void set_letters(History* h, Memo* record, size_t word) noexcept nogil:
+    (<size_t*>member(record, h.at.letters))[0] = word
+
+
 cdef inline Letters* letters_of(History* h, const Memo* record) noexcept nogil:
-    return (<Letters**>member(record, h.at.letters))[0] if record and h.at.letters else NULL
+    return <Letters*>(letters_word(h, record) & ~<size_t>POOLED)
 
 
 cdef inline int64_t receiver_at(History* h, const Letters* letters, int64_t position) noexcept nogil:

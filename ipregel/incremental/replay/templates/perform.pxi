@@ -26,12 +26,26 @@ cdef inline bint add_slip(History* h, Desk* desk, int64_t key, int64_t item) noe
     return True
 
 
+cdef inline void order_slips(Slip* slips, int64_t count) noexcept nogil:
+    cdef int64_t position, place
+    cdef Slip slip
+    if count > 32:
+        sort_items(slips, count, sizeof(Slip), by_key)
+        return
+    for position in range(1, count):
+        slip, place = slips[position], position
+        while place and slips[place - 1].key > slip.key:
+            slips[place] = slips[place - 1]
+            place -= 1
+        slips[place] = slip
+
+
 cdef int64_t sort_slips(Desk* desk) noexcept nogil:
     """Returns how many keys are distinct. Rows that no batch has changed are in order already."""
     cdef int64_t position, distinct = desk.slip_count > 0
     for position in range(1, desk.slip_count):
         if desk.slips[position].key < desk.slips[position - 1].key:
-            sort_items(desk.slips, desk.slip_count, sizeof(Slip), by_key)
+            order_slips(desk.slips, desk.slip_count)
             return sort_slips(desk)
         distinct += desk.slips[position].key != desk.slips[position - 1].key
     return distinct
@@ -52,19 +66,22 @@ cdef inline void deliver(Context* c, int64_t receiver, Message message) noexcept
         store_message(c, desk.drafts, desk.slip_count - 1, message)
 
 
-cdef inline Letters* seal_letters(Context* c, History* h) noexcept nogil:
-    """What the desk holds, with the messages for one receiver combined."""
+cdef inline size_t seal_letters(Context* c, History* h) noexcept nogil:
+    """What the desk holds, with the messages for one receiver combined. Returns the word for the record."""
     cdef Desk* desk = desk_of(h, c.worker)
     cdef int64_t position, count, filled = -1
     cdef size_t mark = arena_mark(c)
     cdef Letters* letters
     cdef bint first
     if not desk.slip_count:
-        return NULL
+        return 0
     count = sort_slips(desk)
-    letters = <Letters*>malloc(letter_offset(h, count, count))
+    cdef size_t size = (letter_offset(h, count, count) + 7) // 8 * 8
+    letters = <Letters*>(peek_pool(h, &desk.letters, size) if h.recording else malloc(size))
     if not letters:
-        return <Letters*>give_up(h)
+        return <size_t>give_up(h)
+    if h.recording:
+        take_pool(&desk.letters, size)
     letters.count = count
     cdef const Slip* slips = desk.slips
     cdef const char* drafts = desk.drafts
@@ -73,14 +90,14 @@ cdef inline Letters* seal_letters(Context* c, History* h) noexcept nogil:
         for position in range(count):
             (<index_t*>(letters + 1))[position] = slips[position].key
             store_message(c, messages, position, load_message(c, drafts, slips[position].item))
-        return letters
+        return <size_t>letters | POOLED * h.recording
     for position in range(desk.slip_count):
         first = position == 0 or slips[position].key != slips[position - 1].key
         filled += first
         (<index_t*>(letters + 1))[filled] = slips[position].key
         fold_in(c, letter_at(h, letters, filled), first, load_message(c, drafts, slips[position].item))
         release(c, mark)
-    return letters
+    return <size_t>letters | POOLED * h.recording
 
 
 cdef inline Value value_in(Context* c, History* h, const Memo* record) noexcept nogil:
@@ -120,7 +137,7 @@ cdef inline bint write_down(Context* c, History* h, Vertex* v, Memo* record, con
         record.stamp |= BROADCASTS
         store_sent(c, member(record, h.at.sent), 0, v.outbox)
     if WRITES_LETTERS and h.at.letters:
-        (<Letters**>member(record, h.at.letters))[0] = seal_letters(c, h)
+        set_letters(h, record, seal_letters(c, h))
         needed |= letters_of(h, record) != NULL
     if HAS_TOTALS and h.at.totals:
         (<Totals*>member(record, h.at.totals))[0] = c.contributed

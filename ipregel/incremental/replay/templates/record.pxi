@@ -1,9 +1,5 @@
 # A run from scratch, in the engine's superstep loop, that writes the records as it goes.
 
-cdef enum:
-    TAPE_RECORDS = 256  # taken at a time
-
-
 cdef inline void post_to(Context* c, History* h, int64_t receiver, int64_t sender, Message message) noexcept nogil:
     """`sender` is -1 for a broadcast, which has left its superstep by the time it is pushed."""
     cdef uint8_t* flag = c.run.next_mail + receiver
@@ -66,22 +62,11 @@ cdef inline int64_t count_pulled(Context* c, int64_t receiver) noexcept nogil:
     return count
 
 
-cdef inline Taped* blank_tape(History* h, Worker* worker) noexcept nogil:
-    """Room for a record, which stays free until `keep_taped` is called."""
-    cdef Desk* desk = desk_of(h, worker)
-    if not desk.tape_room:
-        desk.tape = <char*>ip_allocate(&desk.edits, &worker.fault, TAPE_RECORDS * taped_size(h))
-        desk.tape_room = TAPE_RECORDS if desk.tape else 0
-    return <Taped*>desk.tape
-
-
-cdef inline void keep_taped(History* h, Worker* worker, int64_t vertex) noexcept nogil:
-    cdef Desk* desk = desk_of(h, worker)
-    (<Taped*>desk.tape).earlier = h.last[vertex]
-    h.last[vertex] = <Taped*>desk.tape
+cdef inline void keep_taped(History* h, Worker* worker, int64_t vertex, Taped* taped) noexcept nogil:
+    taped.earlier = h.last[vertex]
+    h.last[vertex] = taped
     h.lengths[vertex] += 1
-    desk.tape += taped_size(h)
-    desk.tape_room -= 1
+    take_pool(&desk_of(h, worker).tape, taped_size(h))
 
 
 cdef inline int64_t taped_size(History* h) noexcept nogil:
@@ -95,7 +80,7 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
     cdef Tally tally
     cdef Totals totals, contributed
     cdef Log* log = NULL
-    cdef Taped* taped
+    cdef Taped* taped = NULL
     cdef Memo* record
     cdef const Memo* before
     cdef int64_t position, index, senders
@@ -130,7 +115,7 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
 
         before = <const Memo*>h.zeros
         if h.last:
-            taped = blank_tape(h, worker)
+            taped = <Taped*>peek_pool(h, &desk_of(h, worker).tape, taped_size(h))
             if not taped:
                 break
             record = &taped.record
@@ -141,7 +126,9 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
             record = record_at(h, log, log.count)
             if log.count:
                 before = record_at(h, log, log.count - 1)
-        record.stamp, record.senders = c.run.superstep << FLAG_BITS | v.has_message, senders
+        record.stamp = c.run.superstep << FLAG_BITS | v.has_message
+        if SUBTRACTS:
+            record.senders = senders
         if WEARS:
             (<float*>member(record, h.at.wear))[0] = 0
         if v.has_message:
@@ -150,7 +137,7 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
         perform(&c, h, &v, before)
         if write_down(&c, h, &v, record, before):
             if h.last:
-                keep_taped(h, worker, index)
+                keep_taped(h, worker, index, taped)
             else:
                 log.count += 1
 

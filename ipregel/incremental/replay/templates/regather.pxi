@@ -89,6 +89,7 @@ cdef inline void regather(Context* c, History* h, int64_t receiver, Memo* record
     if WRITES_LETTERS and h.at.letters:
         count = gather_letters(c, h, receiver, total, count)
     record.stamp = record.stamp & ~HAS_MESSAGE | (count > 0)
-    record.senders = count if SUBTRACTS else 0
+    if SUBTRACTS:
+        record.senders = count
     if WEARS:
         (<float*>member(record, h.at.wear))[0] = 0

@@ -25,7 +25,7 @@ cdef inline void compare_letters(Context* c, History* h, Edit* edit) noexcept no
     c.worker.tally.arcs += new.count if new else 0
     if equal_letters(c, h, old, new):
         free(new)
-        (<Letters**>member(&edit.record, h.at.letters))[0] = old
+        set_letters(h, &edit.record, letters_word(h, edit.old))
         return
     edit.marks |= REWRITES
     for position in range(new.count if SENDS_BY_ID and new else 0):

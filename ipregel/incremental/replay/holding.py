@@ -1,0 +1,78 @@
+"""How small a change a kernel with a tolerance may hold back.
+
+If each vertex passes on at most a share ρ < 1 of what it takes in, all that is held back can add at most its sum over
+1 − ρ. A history is made for one threshold, so that is chosen with room to spare, and checked after each batch.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ipregel.engine.schedules import default_threshold
+from ipregel.incremental.policy import Harness
+
+SPARE = 16  # the factor by which the graph may come to need a smaller threshold before a batch starts over
+CANCELLED = 1e-6  # of its peak, below which a running sum is made afresh
+
+
+class Bounds(NamedTuple):
+    factor: float = 0.0  # ρ, which a deletion does not lower
+    mass: float = 0.0  # of the first messages
+    peak: float = 0.0
+
+
+class Holding:
+    """Across ranks, `among` gives every rank's numbers, a row each, and `own` picks a rank's own slots."""
+
+    def __init__(
+        self,
+        harness: Harness,
+        among: Callable[..., np.ndarray] = lambda *numbers: np.array([numbers]),
+        own: Callable[[np.ndarray], np.ndarray] = lambda slots: slots,
+    ) -> None:
+        self.harness, self.outline, self.among, self.own = harness, harness.outline, among, own
+        self.applies = bool(self.outline.tolerance) and not harness.plan.choice.variant.order
+        self.linear = self.applies and harness.plan.choice.variant.linear
+        self.threshold = 0.0
+        self.bounds = self.committed = Bounds()
+
+    def begin(self, count: int) -> float:
+        if self.linear:
+            self.bounds = self.committed = self._survey_all()
+        if self.applies:
+            self.threshold = self._allowed(count) / SPARE
+        return self.threshold
+
+    def admits(self, count: int, everyone: bool) -> bool:
+        """Whether the threshold still suits the graph. `everyone` says that any vertex may read something new."""
+        if self.linear:
+            factor, mass, peak = self.committed
+            largest, new, old = self._survey(self.harness.graph.touched()["index"].copy())
+            self.bounds = Bounds(max(factor, largest), mass + new - old, max(peak, mass + new))
+            if everyone or not self.bounds.mass >= CANCELLED * self.bounds.peak:
+                self.bounds = self._survey_all()
+        return self.threshold <= self._allowed(count)
+
+    def commit(self) -> None:
+        self.committed = self.bounds
+
+    def _allowed(self, count: int) -> float:
+        allowed = SPARE * default_threshold(self.outline, count)
+        if not self.linear:
+            return allowed
+        scale = min(1.0, self.bounds.mass / 4) if self.outline.normalise else 1.0  # as in engine/deltas.py
+        return min(allowed, (self.outline.tolerance or 0.0) * scale * (1 - self.bounds.factor) / max(count, 1))
+
+    def _survey_all(self) -> Bounds:
+        factor, mass, _ = self._survey(np.flatnonzero(self.harness.graph.alive()))
+        return Bounds(factor, mass, mass)
+
+    def _survey(self, slots: np.ndarray) -> tuple[float, float, float]:
+        harness, found = self.harness, np.zeros(3)
+        if len(slots := self.own(slots)):
+            harness.machine.visit(harness.entries["survey_chunk"], slots, 0)  # on one thread, so in one chunk
+            harness.check()
+            found = np.frombuffer(harness.machine.chunk_results()[1], np.float64, 3)
+        factors, new, old = self.among(*found).T
+        return float(factors.max()), float(new.sum()), float(old.sum())
