@@ -53,5 +53,6 @@ class Supersteps:
         always_listed: bool,
         history: History | None = None,
     ) -> None: ...
+    def admit(self, senders: ndarray, arcs: int, count: int) -> None: ...
     def advance(self, limit: int) -> None:
         """Run until `count` reaches the limit, the run has finished, or there is a fault."""

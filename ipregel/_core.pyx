@@ -397,6 +397,19 @@ cdef class Supersteps:
             while self.count < limit and not self.finished and not self.m.stopped():
                 self.step()
 
+    def admit(self, const int64_t[::1] senders, int64_t arcs, int64_t count):
+        """Go on after `count` supersteps, with the mail and the senders' broadcasts that were put in from outside."""
+        cdef int64_t position
+        if self.active_count + senders.shape[0] > self.m.run.ids.count:
+            self.active_count = -1
+        for position in range(senders.shape[0] if self.active_count >= 0 else 0):
+            self.active[self.active_count] = senders[position]
+            self.active_count += 1
+        self.last.senders += senders.shape[0]
+        self.last.arcs += arcs
+        self.count = self.m.run.superstep = count
+        self.finished = self.last.awake == 0 and self.last.senders == 0 and self.m.woken_count == 0
+
     cdef void step(self) noexcept nogil:
         cdef Run* run = &self.m.run
         cdef bint unmarked = self.deliver()
