@@ -15,16 +15,19 @@ import io
 import logging
 import os
 import signal
+import socket
 import struct
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, Literal, NoReturn
 
 import numpy as np
 from numpy.lib import format as npy
 
 from ipregel.errors import Error, UsageError
+from ipregel.threads import MAX_THREADS, cgroup_quotas, resolve_threads, usable_cpus
 
 LONGEST_MESSAGE = 1 << 30  # bytes; before MPI 4, a count is a 32-bit integer
 SPIN_SECONDS = 1e-4  # of a wait, before the core is left to others
@@ -102,8 +105,24 @@ class Ranks:
         self._alarms: list[Any] = []
         self._comm, request = comm.Idup()  # the caller's own messages cannot meet ours
         self._wait([request])
+        self.on_host, self._cores = self._survey()  # the ranks that share this one's memory, itself included
         if self.size > 1 and self._mpi.Query_thread() == self._mpi.THREAD_MULTIPLE:
             threading.Thread(target=self._watch, name="ipregel-ranks", daemon=True).start()
+
+    def _survey(self) -> tuple[int, int]:
+        """A core that several ranks may use counts for each in part, and so does the quota of a container."""
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+        host = int.from_bytes(hashlib.sha256(socket.gethostname().encode()).digest()[:7])
+        near = [each[1:] for each in self.all_gather(np.array([host, *cores], np.int64)) if each[0] == host]
+        users = np.bincount(np.concatenate(near))[list(cores)]
+        share = float((1 / users).sum())
+        for quota in cgroup_quotas(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")):
+            share = min(share, quota / users.max())
+        return len(near), max(int(share + 1e-9), 1)
+
+    def threads(self, given: int | None) -> int:
+        """As `resolve_threads`, but the default is this rank's share of the cores. It is no collective."""
+        return resolve_threads(min(self._cores, usable_cpus(), MAX_THREADS) if given is None else given)
 
     def _free(self) -> None:
         self._freed = True

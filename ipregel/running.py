@@ -3,7 +3,7 @@
 import sys
 from typing import Any, Literal
 
-from ipregel.defines import DefinesLike
+from ipregel.defines import DefinesLike, parse_defines
 from ipregel.engine.binding import bind
 from ipregel.engine.result import Result
 from ipregel.engine.run import run_bound
@@ -26,6 +26,7 @@ def run(
     buffer_size: int | None = None,
     concurrent: int | None = None,
     memory: int | str | None = None,
+    comm: Any = None,
 ) -> Result:
     """Run a program on a graph or a workspace until it ends, or for at most `max_supersteps`.
 
@@ -34,13 +35,27 @@ def run(
 
     `fragments` and `partitioner` cut a graph in memory. On fragments, at most `buffer_size` are in memory and
     `concurrent` are computed at once. `memory`, such as "1G", bounds the peak of a run on a workspace.
+
+    With `comm`, an mpi4py communicator, every rank makes this call and computes its share of the fragments. Rank 0
+    receives the values, and the others a result without any.
     """
     options = {"partitioner": partitioner, "buffer_size": buffer_size, "concurrent": concurrent, "memory": memory}
-    if not needs_fragments(type(program), is_workspace(graph), fragments, options):
+    if comm is None and not needs_fragments(type(program), is_workspace(graph), fragments, options):
         return run_bound(bind(program, graph), graph, threads, defines, backend, max_supersteps)
     from ipregel.fragments.memory import Budget, parse_size
     from ipregel.fragments.run import in_fragments, limits_of, run_on_fragments
 
+    if comm is not None:
+        from ipregel.fragments.sharing import on_ranks, require_same_run
+        from ipregel.ranks import Ranks
+
+        with (ranks := Ranks(comm)).together():
+            limits = limits_of(ranks.threads(threads), buffer_size, concurrent)
+            with (budget := Budget(parse_size(memory), sharers=ranks.on_host)).watched():
+                bound = bind(program, graph)
+                workspace = on_ranks(ranks, graph, budget, fragments, partitioner, limits.threads)
+                require_same_run(ranks, bound, parse_defines(defines), backend, max_supersteps)
+                return run_on_fragments(bound, workspace, limits, budget, defines, backend, max_supersteps, ranks)
     limits, budget = limits_of(threads, buffer_size, concurrent), Budget(parse_size(memory))
     with budget.watched():
         bound = bind(program, graph)

@@ -77,6 +77,9 @@ class ThreadPeers:
         self.barrier.wait(60)
         return received
 
+    def require_same(self, what, text):
+        assert len({bytes(each) for each in self.all_to_all([np.frombuffer(text.encode(), np.uint8)] * self.size)}) == 1
+
 
 def run_on_peers(program, path, size):
     board, barrier = [None] * size, threading.Barrier(size)
@@ -113,7 +116,8 @@ class Everything(ip.VertexProgram[Tally, Tally]):
             v.contribute("heard", 1)
         if v.id == self.fails_at:
             v.contribute("heard", 1 // v.superstep)
-        heard = (v.value.heard + v.message.heard + v.total("heard") + v.total("most") + self.bonus[v.id]) % 1009
+        heard = v.value.heard + v.message.heard + v.total("heard") + v.total("most") + self.bonus[v.id]
+        heard = (heard + v.out_degree) % 1009
         v.value = Tally(heard, max(v.id, v.value.best, v.message.best))
         v.contribute("heard", heard + v.vertex_count)
         v.contribute("most", v.out_degree * v.in_degree + int(v.out_weight))

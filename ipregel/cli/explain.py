@@ -8,6 +8,7 @@ from ipregel.defines import parse_defines
 from ipregel.engine.binding import bind, check_fields
 from ipregel.engine.explain import explain, with_sample_setup
 from ipregel.incremental.explain import explain_policy
+from ipregel.model.fragment import FragmentProgram
 from ipregel.threads import resolve_threads
 
 USAGE = "ipregel explain APP [GRAPH] [options]"
@@ -27,6 +28,12 @@ def main(arguments: list[str]) -> None:
         program = bind(make_program(cls, options, graph), graph)
     else:
         check_fields(program := make_program(cls, options, None), None)
-        graph, program = None, with_sample_setup(program)
+        graph = None
+    if isinstance(program, FragmentProgram):
+        from ipregel.fragments.explain import explain_fragment_program
+
+        print("\n".join(explain_fragment_program(program)))
+        return
+    program = program if graph else with_sample_setup(program)
     lines = explain(program, graph._topology if graph else None, defines, threads)
     print("\n".join([*lines, *explain_policy(program, graph, threads)]))

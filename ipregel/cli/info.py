@@ -1,5 +1,6 @@
-"""`ipregel info GRAPH`: what a file holds, as ipregel reads it."""
+"""`ipregel info GRAPH`: what a file or a workspace holds, as ipregel reads it."""
 
+import argparse
 import json
 import math
 import sys
@@ -9,6 +10,7 @@ import numpy as np
 
 from ipregel.cli.parameters import Parser
 from ipregel.cli.reading import add_reading_options, reading_keywords
+from ipregel.cli.workspaces import is_workspace, open_from_options
 from ipregel.defines import parse_defines
 from ipregel.formats.reading import graph_of
 from ipregel.formats.settings import Settings
@@ -18,16 +20,13 @@ from ipregel.threads import resolve_threads
 
 
 def main(arguments: list[str]) -> None:
-    parser = Parser(prog="ipregel info", description="Say what a graph file holds.")
-    parser.add_argument("graph", metavar="GRAPH", help="a graph file, or - for standard input")
+    parser = Parser(prog="ipregel info", description="Say what a graph file or a workspace holds.")
+    parser.add_argument("graph", metavar="GRAPH", help="a graph file, a workspace, or - for standard input")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--threads", type=int, help="default: every CPU")
     add_reading_options(parser)
     options = parser.parse_args(arguments)
-    table: dict[str, Any] = reading_keywords(options) | {"defines": parse_defines(options.defines)}
-    shape = {name: table.pop(name) for name in ("directed", "simple", "vertices", "id_bits", "offset_bits")}
-    settings = Settings(**table, threads=resolve_threads(options.threads), copies_records=True)
-    facts = describe(graph_of(options.graph, settings, **shape))
+    facts = _of_workspace(options) if is_workspace(options.graph) else _of_file(options)
     if options.json:
         print(json.dumps({name: _for_json(value) for name, value in facts.items()}))
     else:
@@ -36,6 +35,31 @@ def main(arguments: list[str]) -> None:
             if value is not None:
                 line = f"{name.replace('_', ' '):<20}{_for_people(value)}"
                 print(line.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _of_file(options: argparse.Namespace) -> dict[str, Any]:
+    table: dict[str, Any] = reading_keywords(options) | {"defines": parse_defines(options.defines)}
+    shape = {name: table.pop(name) for name in ("directed", "simple", "vertices", "id_bits", "offset_bits")}
+    settings = Settings(**table, threads=resolve_threads(options.threads), copies_records=True)
+    return describe(graph_of(options.graph, settings, **shape))
+
+
+def _of_workspace(options: argparse.Namespace) -> dict[str, Any]:
+    workspace = open_from_options(options.graph, options)
+    edges, stored = [part.edges for part in workspace._parts], workspace._facts.weight_type
+    fields = len(stored) if isinstance(stored, list) else None
+    if isinstance(stored, str) and stored.startswith("S") and any(edges):
+        number = next(k for k, part in enumerate(workspace._parts) if part.length("out_weights"))
+        fields = _record_fields(
+            Adjacency(np.empty(0), None, workspace._load(number, ["out_weights"], False)["out_weights"])
+        )
+    return describe(workspace) | {
+        "record_fields": fields,
+        "fragments": workspace.fragment_count,
+        "partitioner": workspace.partitioner,
+        "fragment_edges": (min(edges), max(edges)),
+        "border_copies": workspace.border_copies,
+    }
 
 
 def describe(graph: Graph) -> dict[str, Any]:

@@ -1,27 +1,34 @@
 """`ipregel run`: a program on a graph, from file to file."""
 
 import argparse
+import functools
 import inspect
 import logging
-import os
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ipregel.cli.loading import load_program
 from ipregel.cli.parameters import Parser, add_parameters, make_program
+from ipregel.cli.ranks import add_mpi_option, on_ranks
 from ipregel.cli.reading import add_reading_options, read_from_options, reading_keywords
+from ipregel.cli.workspaces import is_workspace, open_from_options
 from ipregel.defines import parse_defines
 from ipregel.engine.binding import bind, check_fields
 from ipregel.engine.result import Result, as_python
 from ipregel.engine.run import run_bound
+from ipregel.engine.steps import counted
 from ipregel.errors import Error, UsageError
+from ipregel.formats.compression import plain_suffix
 from ipregel.formats.results import check_destination, write_result
 from ipregel.graph import Graph
 from ipregel.model.outline import has_method
 from ipregel.model.programs import Program
 from ipregel.running import needs_fragments
 from ipregel.threads import resolve_threads
+
+if TYPE_CHECKING:
+    from ipregel.ranks import Ranks
 
 LINES_AT_ONCE = 1 << 16
 PLACING = ("partitioner", "buffer_size", "concurrent", "memory")
@@ -30,8 +37,9 @@ log = logging.getLogger("ipregel")
 
 
 def main(arguments: list[str]) -> None:
-    app, rest = split_app(arguments, "ipregel run APP GRAPH OUT [THREADS] [options]")
-    run_program(load_program(app), rest, f"ipregel run {app}")
+    with on_ranks(arguments):
+        app, rest = split_app(arguments, "ipregel run APP GRAPH OUT [THREADS] [options]")
+        run_program(load_program(app), rest, f"ipregel run {app}")
 
 
 def split_app(arguments: list[str], usage: str) -> tuple[str, list[str]]:
@@ -48,32 +56,32 @@ def split_app(arguments: list[str], usage: str) -> tuple[str, list[str]]:
 
 
 def run_program(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> None:
-    options = _parser(cls, name).parse_intermixed_args(arguments)
+    with on_ranks(arguments) as ranks:
+        _run(cls, _parser(cls, name).parse_intermixed_args(arguments), ranks)
+
+
+def _run(cls: type[Program[Any, Any]], options: argparse.Namespace, ranks: "Ranks | None") -> None:
     if options.quiet:
         log.setLevel(logging.WARNING)
     # Whatever can be wrong with the call is found before the graph is read.
-    threads = resolve_threads(options.threads if options.thread_count is None else options.thread_count)
+    asked = options.threads if options.thread_count is None else options.thread_count
+    threads = ranks.threads(asked) if ranks else resolve_threads(asked)
     parse_defines(options.defines)
     check_fields(make_program(cls, options, None), None)
-    check_destination(options.out)
+    if not (ranks and ranks.rank):
+        check_destination(options.out)
 
-    on_workspace = _is_workspace(options.graph)
+    on_workspace = is_workspace(options.graph)
     placing = {key: getattr(options, key) for key in PLACING}
-    if needs_fragments(cls, on_workspace, options.fragments, placing):
-        _run_on_fragments(cls, options, threads, on_workspace, **placing)
+    if ranks or needs_fragments(cls, on_workspace, options.fragments, placing):
+        _run_on_fragments(cls, options, threads, on_workspace, ranks, **placing)
         return
     graph = _read(cls, options, threads)
     program = bind(make_program(cls, options, graph), graph)
     result = run_bound(program, graph, threads, options.defines, options.backend, options.max_supersteps)
     del graph  # its memory is better spent on the output
-    _finish(program, result, options, threads)
-
-
-def _is_workspace(path: str) -> bool:
-    """A folder is one, unless it shares its name with a Ligra binary graph."""
-    if not os.path.isdir(path):
-        return False
-    return os.path.exists(os.path.join(path, "workspace.json")) or not os.path.isfile(f"{path}.config")
+    _write(program, result, options, threads)
+    _summarise(program, result, options, threads, None)
 
 
 def _read(cls: type[Program[Any, Any]], options: argparse.Namespace, threads: int) -> Graph:
@@ -93,47 +101,54 @@ def _run_on_fragments(
     options: argparse.Namespace,
     threads: int,
     on_workspace: bool,
+    ranks: "Ranks | None",
     partitioner: str | None,
     buffer_size: int | None,
     concurrent: int | None,
     memory: str | None,
 ) -> None:
-    from ipregel.fragments import run
+    from ipregel.fragments import results, run
     from ipregel.fragments.memory import Budget, parse_size
 
-    limits, budget = run.limits_of(threads, buffer_size, concurrent), Budget(parse_size(memory))
-    with budget.watched():
-        graph = _open(options) if on_workspace else _read(cls, options, threads)
-        program = bind(make_program(cls, options, graph), graph)
-        graph = run.in_fragments(graph, options.fragments, partitioner, threads)
-        result = run.run_on_fragments(
-            program, graph, limits, budget, options.defines, options.backend, options.max_supersteps
-        )
-        result.ids = graph.ids  # these stay on disk
+    limits = run.limits_of(threads, buffer_size, concurrent)
+    with (budget := Budget(parse_size(memory), sharers=ranks.on_host if ranks else 1)).watched():
+        graph = open_from_options(options.graph, options, ranks) if on_workspace else None
+        if ranks:
+            from ipregel.fragments import sharing
+
+            reading = reading_keywords(options) | {"edge_type": cls.edge_type}
+            source = options.graph if graph is None else graph
+            graph = sharing.on_ranks(ranks, source, budget, options.fragments, partitioner, threads, reading)
+        whole = _read(cls, options, threads) if graph is None else graph
+        program = bind(make_program(cls, options, whole), whole)
+        graph = run.in_fragments(whole, options.fragments, partitioner, threads)
+        del whole
+        how = options.defines, options.backend, options.max_supersteps
+        if ranks:
+            sharing.require_same_run(ranks, program, parse_defines(how[0]), *how[1:], plain_suffix(options.out))
+        result = run.run_on_fragments(program, graph, limits, budget, *how, ranks, scatters=True)
         budget.prepare_to_write()
-        _finish(program, result, options, threads)
-    if isinstance(result, run.FragmentResult):
+        if isinstance(result, results.FragmentResult) and result._scattered:
+            lines = functools.partial(serialised, program) if has_method(program, "serialise") else None
+            results.write_scattered(options.out, result, lines, threads)
+        elif not (ranks and ranks.rank):
+            result.ids = graph.ids  # these stay on disk
+            _write(program, result, options, threads)
+        _summarise(program, result, options, threads, ranks)
+    if isinstance(result, results.FragmentResult):
         log.info("%d fragments: %s", graph.fragment_count, run.summary_of(result.traffic))
 
 
-def _open(options: argparse.Namespace) -> Graph:
-    from ipregel.fragments.workspace import open_workspace
-
-    workspace = open_workspace(options.graph)
-    given = reading_keywords(options) | {"defines": None}
-    given |= {"simple": given["simple"] or None} | ({} if workspace.directed else {"directed": None})
-    for name in (name for name, value in given.items() if value is not None):
-        flag = "undirected" if name == "directed" else name.replace("_", "-")
-        raise UsageError(
-            f"{options.graph} keeps the options that it was read with: give --{flag} to `ipregel partition`"
-        )
-    return workspace
-
-
-def _finish(program: Program[Any, Any], result: Result, options: argparse.Namespace, threads: int) -> None:
+def _write(program: Program[Any, Any], result: Result, options: argparse.Namespace, threads: int) -> None:
     lines = serialised(program, result) if has_method(program, "serialise") else None
     write_result(options.out, result.ids, result.values, serialise=lines, threads=threads)
-    how = "uncompiled" if options.backend == "python" else f"on {threads} thread{'s' * (threads != 1)}"
+
+
+def _summarise(
+    program: Program[Any, Any], result: Result, options: argparse.Namespace, threads: int, ranks: "Ranks | None"
+) -> None:
+    each = f"{counted(ranks.size, 'rank')} of " if ranks else ""
+    how = "uncompiled" if options.backend == "python" else f"on {each}{counted(threads, 'thread')}"
     log.info("%s: %d supersteps in %.3g s %s", type(program).__name__, result.supersteps, result.seconds, how)
     if not result.converged:
         log.warning("the run was cut short by --max-supersteps")
@@ -164,6 +179,7 @@ def _parser(cls: type, name: str) -> argparse.ArgumentParser:
     add("--memory", dest="memory", metavar="SIZE", help="the most that the process may take, such as 1G")
     add("--fragments", dest="fragments", type=int, metavar="N", help="cut a graph file in memory")
     add("--partitioner", dest="partitioner", choices=("edgecut", "vertexcut"), help="how (default: edgecut)")
+    add_mpi_option(parser)
     parser.set_defaults(**dict.fromkeys((*PLACING, "fragments")))  # a program's parameter may take an option's place
     add_reading_options(parser)
     add_parameters(parser, cls)

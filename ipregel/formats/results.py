@@ -1,5 +1,6 @@
 """Writing a result: tab-separated text, or by extension CSV, NumPy's .npz or Parquet."""
 
+import contextlib
 import itertools
 import os
 from collections.abc import Iterable, Iterator
@@ -15,6 +16,7 @@ from ipregel.formats.printing import CSV, TSV, one_line, open_output, without_fo
 from ipregel.threads import resolve_threads
 
 ROWS_AT_ONCE = 1 << 20
+TABLES = (".npz", ".parquet")
 
 
 def check_destination(destination: PathLike) -> None:
@@ -38,22 +40,63 @@ def write_result(
 ) -> None:
     """Write a row for each id. The lines of `serialise` replace the rows of text; .npz and .parquet hold the values."""
     name, threads = os.fspath(destination), resolve_threads(threads)
-    suffix = plain_suffix(name)
     if len(ids) != len(values):
         raise ValueError(f"{len(ids)} ids but {len(values)} values")
+    with open_output(name) as file:
+        if plain_suffix(name) in TABLES:
+            write_table(file, name, ids, [ids], [values], len(ids))
+        else:
+            write_rows(file, name, ids, values, serialise, threads, True)
+
+
+def write_rows(
+    file: IO[bytes],
+    name: str,
+    ids: np.ndarray,
+    values: np.ndarray,
+    serialise: Iterable[str] | None,
+    threads: int,
+    header: bool,
+) -> None:
+    """Some of the lines of the text file `name`. `header` is for its first."""
+    is_csv = plain_suffix(name) == ".csv"
+    with _encoding(name):
+        if serialise is not None:
+            _write_lines(file, map(_csv_line if is_csv else one_line, serialise))
+            return
+        columns = result_columns(ids, values)
+        if is_csv and header:
+            _write_lines(file, [",".join(map(CSV.escape, columns))])
+        write_columns(file, list(columns.values()), CSV if is_csv else TSV, threads)
+
+
+def write_table(
+    file: IO[bytes],
+    name: str,
+    names: np.ndarray | None,
+    ids: Iterable[np.ndarray],
+    values: Iterable[np.ndarray],
+    count: int,
+) -> None:
+    """`count` rows in matching batches, of which there is at least one.
+
+    The type that holds ids other than int64 depends on all of them, so they are given whole as `names` too. For the
+    same reason, values that hold such ids must be in one batch.
+    """
+    with _encoding(name):
+        if plain_suffix(name) == ".npz":
+            _write_npz(file, {"ids": ids if names is None else [names], "values": values}, count)
+            return
+        if names is not None and names.dtype.kind == "O":
+            dtype = _without_objects(names).dtype
+            ids = (batch.astype(dtype) for batch in ids)
+        _write_parquet(file, name, itertools.starmap(result_columns, zip(ids, values, strict=True)))
+
+
+@contextlib.contextmanager
+def _encoding(name: str) -> Iterator[None]:
     try:
-        with open_output(name) as file:
-            if suffix == ".npz":
-                np.savez(file, ids=_without_objects(ids), values=_without_objects(values))
-            elif suffix == ".parquet":
-                _write_parquet(file, name, result_columns(ids, values))
-            elif serialise is not None:
-                _write_lines(file, map(_csv_line if suffix == ".csv" else one_line, serialise))
-            else:
-                columns = result_columns(ids, values)
-                if suffix == ".csv":
-                    _write_lines(file, [",".join(map(CSV.escape, columns))])
-                write_columns(file, list(columns.values()), CSV if suffix == ".csv" else TSV, threads)
+        yield
     except UnicodeEncodeError as error:
         raise Error(f"cannot write {name}: {error.object[:60]!r} is not valid Unicode") from None
 
@@ -118,16 +161,43 @@ def _without_objects(array: np.ndarray) -> np.ndarray:
     return text.astype(f"U{np.strings.str_len(text).max(initial=1)}")
 
 
-def _write_parquet(file: IO[bytes], name: str, columns: dict[str, np.ndarray]) -> None:
+def _write_npz(file: IO[bytes], arrays: dict[str, Iterable[np.ndarray]], count: int) -> None:
+    import zipfile
+
+    with zipfile.ZipFile(file, "w") as archive:
+        for key, batches in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                for number, batch in enumerate(map(_without_objects, batches)):
+                    if len(batch) == count:
+                        np.lib.format.write_array(member, batch, allow_pickle=False)
+                        continue
+                    if number == 0:
+                        member.write(_npy_header(batch, count))
+                    member.write(np.ascontiguousarray(batch).reshape(-1).view(np.uint8).data)
+
+
+def _npy_header(batch: np.ndarray, count: int) -> bytes:
+    """NumPy's own function writes no version that holds the names of any record's fields."""
+    form = {"descr": np.lib.format.dtype_to_descr(batch.dtype), "fortran_order": False}
+    text = ascii(form | {"shape": (count, *batch.shape[1:])}).encode()
+    text += b" " * (-(len(text) + 13) % 64) + b"\n"
+    return np.lib.format.magic(2, 0) + len(text).to_bytes(4, "little") + text
+
+
+def _write_parquet(file: IO[bytes], name: str, batches: Iterable[dict[str, np.ndarray]]) -> None:
     arrow, parquet = require("pyarrow", "parquet", name), require("pyarrow.parquet", "parquet", name)
-    columns = {key: _without_objects(part) if part.dtype.kind == "O" else part for key, part in columns.items()}
-    texts = {key for key, column in columns.items() if column.dtype.kind in "TU"}
-    schema = arrow.schema(
-        (key, arrow.string() if key in texts else arrow.from_numpy_dtype(part.dtype)) for key, part in columns.items()
-    )
-    with parquet.ParquetWriter(file, schema) as writer:
-        for start in range(0, len(columns["id"]), ROWS_AT_ONCE):
-            parts = {key: column[start : start + ROWS_AT_ONCE] for key, column in columns.items()}
-            writer.write_table(
-                arrow.table({key: part.tolist() if key in texts else part for key, part in parts.items()}, schema)
+    with contextlib.ExitStack() as stack:
+        writer = None
+        for batch in batches:
+            columns = {key: _without_objects(part) if part.dtype.kind == "O" else part for key, part in batch.items()}
+            texts = {key for key, column in columns.items() if column.dtype.kind in "TU"}
+            schema = arrow.schema(
+                (key, arrow.string() if key in texts else arrow.from_numpy_dtype(part.dtype))
+                for key, part in columns.items()
             )
+            writer = writer or stack.enter_context(parquet.ParquetWriter(file, schema))
+            for start in range(0, len(columns["id"]), ROWS_AT_ONCE):
+                parts = {key: column[start : start + ROWS_AT_ONCE] for key, column in columns.items()}
+                writer.write_table(
+                    arrow.table({key: part.tolist() if key in texts else part for key, part in parts.items()}, schema)
+                )

@@ -22,21 +22,28 @@ NAMES_PER_LINE = 1 << 14
 
 def deal(blocks: Iterable[EdgeBlock], placement: Placement, edges: Edges, into: Spool, by_rank: bool) -> None:
     """Give each edge, now between indices, to the fragments that store it."""
-    ends = np.empty(len(placement.cuts) - 1, np.int64)
     for sources, targets, weights in blocks:
         host = None if placement.degrees is None else hosts(sources, targets, placement.degrees)
         if by_rank:
             sources, targets = (look_up(placement.index_of, end, 1) for end in (sources, targets))
         keys = (sources, targets) if host is None else (look_up(placement.index_of, host, 1),) * 2
-        order = np.empty(2 * len(sources), np.int64)
-        _placing.route(keys[0], keys[1], placement.cuts, np.empty((len(sources), 2), np.int32), ends, order)
-        order = order[: ends[-1]]
-        weights = None if weights is None else weights[order].astype(edges.weight_type, copy=False)
-        into.add(packed(EdgeBlock(sources[order], targets[order], weights)), ends)
+        into.add(*routed(EdgeBlock(sources, targets, weights), keys, placement.cuts, edges.weight_type))
+
+
+def routed(
+    block: EdgeBlock, keys: tuple[np.ndarray, ...], cuts: np.ndarray, weight_type: np.dtype | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edges as records, listed under the owners of both their keys, and where each owner's list ends."""
+    sources, targets, weights = block
+    ends, order = np.empty(len(cuts) - 1, np.int64), np.empty(2 * len(sources), np.int64)
+    _placing.route(keys[0], keys[1], cuts, np.empty((len(sources), 2), np.int32), ends, order)
+    order = order[: ends[-1]]
+    weights = None if weights is None else weights[order].astype(weight_type, copy=False)
+    return packed(EdgeBlock(sources[order], targets[order], weights)), ends
 
 
 def write_workspace(edges: Edges, placement: Placement, shelf: Shelf, dealt: Spool) -> Workspace:
-    builder = _Builder(edges, placement, dealt)
+    builder = Builder(edges, placement, dealt)
     fragments = [builder.write(number, shelf) for number in range(len(placement.cuts) - 1)]
     tables = builder.tables()
     contents = shelf.write(TABLES, tables)
@@ -73,7 +80,7 @@ def building_bytes(edges: Edges, placement: Placement, dealt: Spool) -> int:
     return most
 
 
-class _Builder:
+class Builder:
     def __init__(self, edges: Edges, placement: Placement, dealt: Spool) -> None:
         self.edges, self.placement, self.dealt, self.options = edges, placement, dealt, edges.options
         budget, count = dealt.budget, edges.ids.count

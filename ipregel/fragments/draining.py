@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ipregel.engine.deltas import ROUNDING
-from ipregel.fragments.driver import raised
+from ipregel.fragments.driver import lower, raised
 from ipregel.fragments.exchange import Parcel
 from ipregel.fragments.files import Arrays
 from ipregel.fragments.memory import parts
@@ -76,10 +76,13 @@ class Draining:
         self.threshold = max(self.threshold, noise)
         while not self._close_enough():
             numbers = self._with_work()
-            if self.exchange.total(len(numbers))[0]:
+            due = np.count_nonzero(self.due[self.exchange.owned])
+            busy, active = self.exchange.total(len(numbers), int(due))
+            if busy:
                 driver.sweep(numbers, session.along(True), self._drain)
                 self._collect()
                 rounds += 1
+                driver.history.record(int(active))
             elif self.threshold > noise:
                 self.threshold = max(self.threshold / 8, noise)
             else:
@@ -96,7 +99,7 @@ class Draining:
         numbers = driver.flagged(self.due, False)
         if not driver.splits:
             return numbers
-        self.handed[:] = 0
+        lower(self.handed)
         for part in self.owned:
             taken = raised(self.due[part] & (driver.workspace._table("holders")[part] > 1)) + part.start
             self.amounts[taken], self.handed[taken] = self.residuals[taken], 1

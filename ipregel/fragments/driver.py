@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipregel.fragments.exchange import Exchange, Peers
-from ipregel.fragments.memory import Budget, trim
+from ipregel._history import History
+from ipregel.fragments.exchange import SCAN, Exchange, Peers
+from ipregel.fragments.memory import Budget, parts, trim
 from ipregel.fragments.pipeline import Pipeline, Traffic, Work
 from ipregel.fragments.workspace import Part, Workspace
 
 OVERLAP = 2  # fragments in memory beyond those being computed, so that the disk never waits for long
+DENSE = 4  # arcs here for each vertex of the graph, beside which an item for every vertex is little
 
 
 class Limits(NamedTuple):
@@ -28,7 +30,7 @@ class Driver:
         self.limits, self.budget, self.peers = limits, budget, peers
         self.lanes = min(limits.concurrent or 1, limits.buffer_size or 1 << 30, workspace.fragment_count)
         self.halts: list[Callable[[], None]] = []  # each ends some compiled code
-        self.traffic = Traffic()
+        self.traffic, self.history = Traffic(), History("round")
         self._open(workspace, limits.buffer_size or workspace.fragment_count, self.lanes)
 
     def use(self, workspace: Workspace) -> None:
@@ -37,12 +39,15 @@ class Driver:
         self._open(workspace, self.pipeline.buffer_size, self.pipeline.lanes)
 
     def _open(self, workspace: Workspace, buffer_size: int, lanes: int) -> None:
-        self.workspace, self.exchange = workspace, Exchange(workspace, self.peers, self.traffic)
+        self.workspace, self.exchange = workspace, Exchange(workspace, self.peers, self.traffic, self.budget)
         self.parts, self.splits = workspace._parts, workspace.partitioner == "vertexcut"
         self.own = [number for number in self.exchange.fragments if self.parts[number].length("members")]
         self.pipeline = Pipeline(workspace, buffer_size, lanes, self._halt)
         self.pipeline.traffic = self.traffic
         self._members: dict[int, np.ndarray] = {}
+        arcs = sum(self.parts[number].length("out_neighbours") for number in self.own)
+        self.is_sparse = not self.exchange.alone and arcs < DENSE * workspace.vertex_count
+        self.budget.sparse = (workspace.vertex_count, self.exchange.owned) if self.is_sparse else None
 
     def close(self) -> None:
         """Let go of the fragments, and of everything that holds the run's arrays."""
@@ -59,8 +64,8 @@ class Driver:
 
         The functions give the bytes that a fragment takes in memory, and those it takes besides while it is computed.
         """
-        budget, parts = self.budget, [self.parts[number] for number in self.own]
-        size, extra = (max([1, *map(cost, parts)]) for cost in (resident, working))
+        budget, own = self.budget, [self.parts[number] for number in self.own]
+        size, extra = (max([1, *map(cost, own)]) for cost in (resident, working))
         if not self.workspace._shelf.on_disk:
             yield
             return
@@ -68,7 +73,7 @@ class Driver:
         subject = f"{self.workspace._shelf.name} in {len(self.parts):,} fragment{'s' * (len(self.parts) != 1)}"
         budget.require(size + extra, len(self.parts), subject)
         lanes = self.pipeline.lanes = max(min(self.lanes, budget.room // (size + extra)), 1)
-        most = min(self.limits.buffer_size or len(parts), len(parts))
+        most = min(self.limits.buffer_size or len(own), len(own))
         room = budget.room - lanes * extra
         least = max(min(most, lanes + OVERLAP, max(room // (3 * size), lanes + 1), room // size), lanes)
         budget.reserved = lanes * extra + least * size
@@ -109,6 +114,13 @@ class Driver:
 
 def any_raised(flags: np.ndarray) -> bool:
     return bool(flags.view(bool).any())
+
+
+def lower(flags: np.ndarray) -> None:
+    """Writing zeros everywhere would take memory for the vertices of other processes."""
+    for part in parts(0, len(flags), SCAN):
+        if any_raised(flags[part]):
+            flags[part] = 0
 
 
 def raised(flags: np.ndarray) -> np.ndarray:

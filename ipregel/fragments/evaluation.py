@@ -12,14 +12,15 @@ import numpy as np
 
 from ipregel.defines import Defines
 from ipregel.engine.binding import coded
-from ipregel.engine.result import Result, make_result
+from ipregel.engine.result import make_result
+from ipregel.engine.steps import running
 from ipregel.errors import Error
-from ipregel.fragments.driver import Driver, raised
-from ipregel.fragments.exchange import Parcel
+from ipregel.fragments.driver import Driver, any_raised, raised
+from ipregel.fragments.exchange import SCAN, Parcel
 from ipregel.fragments.files import Arrays
 from ipregel.fragments.memory import parts
 from ipregel.fragments.operators import Compiled, Uncompiled, differing, fragment_outline
-from ipregel.fragments.session import by_rank
+from ipregel.fragments.results import FragmentResult, result_of
 from ipregel.fragments.states import States
 from ipregel.fragments.view import View
 from ipregel.fragments.workspace import Part, side_arrays
@@ -31,7 +32,9 @@ from ipregel.model.types import FLOAT, dtype_of, scalars_of, stored_type, withou
 NEEDED = side_arrays("out", True) | {"members"}
 
 
-def run_fragment_program(program: Any, driver: Driver, defines: Defines, backend: str, limit: int | None) -> Result:
+def run_fragment_program(
+    program: Any, driver: Driver, defines: Defines, backend: str, limit: int | None, scatters: bool
+) -> FragmentResult:
     outline, ids = fragment_outline(program), driver.workspace._topology.ids
     if program.accumulate and any(leaf.kind == "b" for _, leaf in scalars_of(outline.value)):
         raise Error(f"{outline.name}.accumulate needs values that can be subtracted, not {outline.value}")
@@ -39,22 +42,22 @@ def run_fragment_program(program: Any, driver: Driver, defines: Defines, backend
     driver.halts += [lambda: None] * driver.lanes  # each lane's is that of the map that it runs
     operators = Uncompiled(seen, outline) if backend == "python" else Compiled(seen, outline, driver, defines)
     started = time.perf_counter()
-    with contextlib.closing(States(driver.budget)) as states:
+    assembles = has_method(program, "assemble")
+    with contextlib.closing(States(driver.budget)) as states, running(program, driver.history, limit):
         rounds = _Rounds(seen, outline, driver, operators, states)
-        count, converged = rounds.run(limit)
-        values = by_rank(driver, rounds.owned_values(), dtype_of(outline.value))
-    if not has_method(program, "assemble") or driver.peers.rank:
-        return make_result(ids, values, outline.value, outline, count, converged, time.perf_counter() - started)
-    before = make_result(ids, values, outline.value, dataclasses.replace(outline, normalise=False), 0, True, 0)
-    values = np.array(program.assemble(driver.workspace.ids, before.values))
-    if values.shape[:1] != (ids.count,):
-        raise Error(
-            f"{outline.name}.assemble must return a value for each of the {ids.count:,} ids, not {values!r:.80}"
-        )
-    type_ = outline.value if values.dtype.names and values.dtype == before.values.dtype else FLOAT
-    values = values.astype(np.float64) if outline.normalise else values
-    result = make_result(IdMap(ids.count), values, type_, outline, count, converged, time.perf_counter() - started)
-    result._ids = ids  # what `assemble` returned is not translated again
+        outcome, plain = rounds.run(limit), dataclasses.replace(outline, normalise=outline.normalise and not assembles)
+        result = result_of(driver, rounds.owned_values(), outline.value, plain, outcome, scatters and not assembles)
+    if assembles and driver.peers.rank == 0:
+        values = np.array(program.assemble(driver.workspace.ids, result.values))
+        if values.shape[:1] != (ids.count,):
+            raise Error(
+                f"{outline.name}.assemble must return a value for each of the {ids.count:,} ids, not {values!r:.80}"
+            )
+        result._type = outline.value if values.dtype.names and values.dtype == result.values.dtype else FLOAT
+        values = values.astype(np.float64) if outline.normalise else values
+        # What `assemble` returned is not translated again.
+        result.values = make_result(IdMap(ids.count), values, result._type, outline, *outcome, 0).values
+    result.seconds = time.perf_counter() - started
     return result
 
 
@@ -121,14 +124,19 @@ class _Rounds:
 
     def run(self, limit: int | None) -> tuple[int, bool]:
         driver, numbers = self.driver, self.driver.own
-        while driver.exchange.total(len(numbers))[0]:
+        changed = driver.exchange.owned.stop - driver.exchange.owned.start
+        while (counts := driver.exchange.total(len(numbers), changed))[0]:
             if self.count == limit:
                 return self.count, False
             driver.sweep(numbers, NEEDED, self._evaluate)
             self._agree()
-            numbers = [number for number in driver.flagged(self.mail, True) if len(self._outdated(number))]
-            self.mail[:] = self.reports[:] = 0
+            outdated = {number: len(self._outdated(number)) for number in driver.flagged(self.mail, True)}
+            numbers, changed = [number for number, count in outdated.items() if count], sum(outdated.values())
+            for part in parts(0, len(self.mail), SCAN):
+                if any_raised(self.mail[part]) or self.reports[part].any():
+                    self.mail[part] = self.reports[part] = 0
             self.count += 1
+            driver.history.record(int(counts[1]))
         return self.count, True
 
     def _outdated(self, number: int) -> np.ndarray:

@@ -1,34 +1,49 @@
-"""What passes between the processes of a run: typed buffers of border vertices' indices and items.
+"""What passes between the processes of a run: parcels of border vertices' indices and items.
 
 Each process holds a range of the fragments. Its fragments leave what they have for other vertices in arrays that they
 share, combined already. Between rounds, the entries that another process needs are packed and sent to it.
+
+Those arrays have a place for every vertex of the graph, but memory is taken only by the pages that are written. So
+nothing here or in a schedule may write to the place of a vertex that is neither this process's nor a neighbour.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ipregel.fragments.memory import bytes_of, parts
+from ipregel.fragments import _parcels
+from ipregel.fragments.memory import MIB, Budget, bytes_of, parts
 from ipregel.fragments.pipeline import Traffic
-from ipregel.fragments.workspace import Workspace, side_arrays
+from ipregel.fragments.workspace import Workspace, share_of
+
+IN_FLIGHT = 2 * MIB  # bytes that a process sends at once, so that an exchange needs little memory
+LEAST_PARCEL = 1 << 16  # but it may send so many to each other process
+SCAN = 1 << 18  # flags that are looked through at once
+HEAD = 24  # bytes: whether the sender has more to come, the number of indices, and the bytes of their gaps
 
 
 class Peers(Protocol):
-    """The processes of a run. All of them make the same calls, in the same order."""
+    """The processes of a run, such as `Ranks`. All of them make the same calls, in the same order."""
 
     rank: int
     size: int
 
-    def all_to_all(self, buffers: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Send `buffers[k]`, an array of bytes, to process k. Returns what each process sent to this one."""
+    def all_to_all(self, parcels: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Send `parcels[k]`, an array of bytes, to process k. Returns what each process sent to this one."""
+
+    def require_same(self, what: str, text: str) -> None: ...
 
 
 class Alone:
     rank, size = 0, 1
 
-    def all_to_all(self, buffers: Sequence[np.ndarray]) -> list[np.ndarray]:
-        return list(buffers)
+    def all_to_all(self, parcels: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return list(parcels)
+
+    def require_same(self, what: str, text: str) -> None:
+        pass
 
 
 class Parcel(NamedTuple):
@@ -37,15 +52,14 @@ class Parcel(NamedTuple):
 
 
 class Exchange:
-    def __init__(self, workspace: Workspace, peers: Peers, traffic: Traffic) -> None:
-        self.workspace, self.peers, self.traffic = workspace, peers, traffic
-        count, size = workspace.fragment_count, peers.size
-        shares = [range(count * rank // size, count * (rank + 1) // size) for rank in range(size)]
+    def __init__(self, workspace: Workspace, peers: Peers, traffic: Traffic, budget: Budget) -> None:
+        self.workspace, self.peers, self.traffic, self.budget = workspace, peers, traffic, budget
+        shares = [share_of(workspace.fragment_count, rank, peers.size) for rank in range(peers.size)]
         firsts = [*(part.first for part in workspace._parts), workspace.vertex_count]
         self.ranges = [slice(firsts[share.start], firsts[share.stop]) for share in shares]
         self.fragments, self.owned = shares[peers.rank], self.ranges[peers.rank]
-        self.alone = size == 1
-        self._wanted: list[np.ndarray] | None = None
+        self.alone = peers.size == 1
+        self._wanted: dict[frozenset[str], list[np.ndarray]] = {}
 
     def swap(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Send `arrays[k]` to process k. All have one type."""
@@ -53,7 +67,7 @@ class Exchange:
             return list(arrays)
         self.traffic.bytes_sent += sum(array.nbytes for rank, array in enumerate(arrays) if rank != self.peers.rank)
         received = self.peers.all_to_all([bytes_of(array) for array in arrays])
-        return [data.view(arrays[0].dtype).reshape(-1, *arrays[0].shape[1:]) for data in received]
+        return [_items(data, arrays[0]) for data in received]
 
     def gather(self, array: np.ndarray) -> np.ndarray:
         """Every process's array, one after another."""
@@ -62,48 +76,128 @@ class Exchange:
     def total(self, *numbers: float) -> list[float]:
         return list(numbers if self.alone else self.gather(np.array([numbers])).sum(axis=0).tolist())
 
-    def _send(self, indices: list[np.ndarray], arrays: Sequence[np.ndarray]) -> list[Parcel]:
-        columns = [self.swap([array[each] for each in indices]) for array in arrays]
-        parcels = [Parcel(each, [column[k] for column in columns]) for k, each in enumerate(self.swap(indices))]
-        return [parcel for parcel in parcels if len(parcel.indices)]
-
     def to_owners(self, flags: np.ndarray, arrays: Sequence[np.ndarray], absorb: Callable[[Parcel], None]) -> None:
         """Send the flagged entries of other processes' vertices, and lower their flags."""
-        if self.alone:
-            return
-        indices = [np.flatnonzero(flags[each]) + each.start for each in self.ranges]
-        indices[self.peers.rank] = np.empty(0, np.int64)
-        parcels = self._send(indices, arrays)
-        flags[np.concatenate(indices)] = 0
-        for parcel in parcels:
-            absorb(parcel)
+        if not self.alone:
+            most = self._most(arrays)
+            for _, parcel in self._trade([_flagged(flags, each, most) for each in self.ranges], arrays, flags):
+                absorb(parcel)
 
-    def to_copies(self, flags: np.ndarray, arrays: Sequence[np.ndarray]) -> None:
-        """Send the flagged entries of this process's vertices to those with an edge to them, and flag them there."""
+    def to_copies(self, flags: np.ndarray, arrays: Sequence[np.ndarray], names: Collection[str] = ("members",)) -> None:
+        """Send this process's flagged entries to those whose fragments name the vertex, and flag them there.
+
+        `names` are the fragments' arrays of indices that count.
+        """
         if self.alone:
             return
-        if self._wanted is None:
-            self._wanted = self.swap(self._neighbours())
-        for indices, columns in self._send([each[flags[each] != 0] for each in self._wanted], arrays):
+        if (key := frozenset(names)) not in self._wanted:
+            self._wanted[key] = self._wanted_here(key)
+        most = self._most(arrays)
+        for _, (indices, columns) in self._trade([_among(each, flags, most) for each in self._wanted[key]], arrays):
             flags[indices] = 1
             for array, column in zip(arrays, columns, strict=True):
                 array[indices] = column
 
-    def _neighbours(self) -> list[np.ndarray]:
-        """Each other process's vertices that this one's rows name."""
-        named = np.zeros(self.workspace.vertex_count, bool)
+    def named(self, names: Collection[str]) -> np.ndarray:
+        """A flag for each vertex that is in one of these arrays of this process's fragments."""
+        flags = self.budget.zeros(self.workspace.vertex_count, np.uint8, hot=True)
         for number in self.fragments:
-            arrays = self.workspace._load(number, side_arrays("out", False) | side_arrays("in", False), False)
-            for neighbours in {id(arrays[name]): arrays[name] for name in ("out_neighbours", "in_neighbours")}.values():
-                for part in parts(0, len(neighbours)):
-                    named[neighbours[part]] = True
-        named[self.owned] = False
-        return [np.flatnonzero(named[each]) + each.start for each in self.ranges]
+            for indices in {id(each): each for each in self.workspace._load(number, names, False).values()}.values():
+                for part in parts(0, len(indices), 1 << 20):
+                    _parcels.mark(indices[part], flags)
+        return flags
 
-    def to_first(self, arrays: Sequence[np.ndarray], absorb: Callable[[list[np.ndarray]], None]) -> None:
-        """Hand these arrays to process 0, which calls `absorb` on those of each process."""
-        columns = [
-            self.swap([array if rank == 0 else array[:0] for rank in range(self.peers.size)]) for array in arrays
-        ]
-        for received in zip(*columns, strict=True):
-            absorb(list(received))
+    def _wanted_here(self, names: Collection[str]) -> list[np.ndarray]:
+        """For each process, the vertices of this one that it names."""
+        named, index_type = self.named(names), self.workspace._facts.index_type
+        counts = self.swap([np.array([np.count_nonzero(named[each]) * (each != self.owned)]) for each in self.ranges])
+        wanted, filled = [self.budget.zeros(int(count[0]), index_type) for count in counts], [0] * self.peers.size
+        for rank, (indices, _) in self._trade([_flagged(named, each, self._most([])) for each in self.ranges], []):
+            wanted[rank][filled[rank] : filled[rank] + len(indices)] = indices
+            filled[rank] += len(indices)
+        return wanted
+
+    def _most(self, arrays: Sequence[np.ndarray]) -> int:
+        """The entries in a parcel."""
+        room = max(IN_FLIGHT // (self.peers.size - 1), LEAST_PARCEL)
+        return max(room // (8 + sum(map(_width, arrays))), 1)
+
+    def _trade(
+        self, offers: list[Iterator[np.ndarray]], arrays: Sequence[np.ndarray], lowered: np.ndarray | None = None
+    ) -> Iterator[tuple[int, Parcel]]:
+        """Send to process k the entries at each batch of `offers[k]`. Yields what arrives, and its sender."""
+        offers[self.peers.rank] = iter(())
+        coming, more = [next(offer, None) for offer in offers], True
+        while more:
+            going, coming = coming, [next(offer, None) for offer in offers]
+            more = any(indices is not None for indices in coming)
+            packed = [_packed(indices, arrays, more) for indices in going]
+            for indices in going:
+                if lowered is not None and indices is not None:
+                    lowered[indices] = 0
+            for rank, data in enumerate(self.swap(packed)):
+                if len(data):
+                    theirs, count, size = data[:HEAD].view(np.int64).tolist()
+                    more |= bool(theirs)
+                    if count:
+                        yield rank, _unpacked(data[HEAD:], count, size, arrays)
+
+
+def _flagged(flags: np.ndarray, among: slice, most: int) -> Iterator[np.ndarray]:
+    """The indices at which `flags` is not zero, in batches that are full but for the last."""
+    found, count = [], 0
+    for part in parts(among.start, among.stop, SCAN):
+        found.append(np.flatnonzero(flags[part].view(bool) if flags.itemsize == 1 else flags[part] != 0) + part.start)
+        if (count := count + len(found[-1])) >= most:
+            joined, left = np.concatenate(found), count % most
+            yield from joined[: count - left].reshape(-1, most)
+            found, count = [joined[count - left :]], left
+    if count:
+        yield np.concatenate(found)
+
+
+def _among(wanted: np.ndarray, flags: np.ndarray, most: int) -> Iterator[np.ndarray]:
+    """Likewise, among these indices. A batch is at least half full."""
+    batch, count = np.empty(min(most, len(wanted)), np.int64), 0
+    for part in parts(0, len(wanted), max(most // 2, 1)):
+        if count + part.stop - part.start > len(batch):
+            yield batch[:count]
+            batch, count = np.empty_like(batch), 0
+        count += _parcels.select(wanted[part], flags, batch[count:])
+    if count:
+        yield batch[:count]
+
+
+def _width(array: np.ndarray) -> int:
+    return array.itemsize * math.prod(array.shape[1:])
+
+
+def _items(data: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return data.view(like.dtype).reshape(len(data) // max(_width(like), 1), *like.shape[1:])
+
+
+def _aligned(size: int) -> int:
+    return size + -size % 8
+
+
+def _packed(indices: np.ndarray | None, arrays: Sequence[np.ndarray], more: bool) -> np.ndarray:
+    """The head, a column for each array, and the gaps. With nothing to say it is empty."""
+    if indices is None:
+        return np.array([1, 0, 0] * more, np.int64).view(np.uint8)
+    sizes = [len(indices) * _width(array) for array in arrays]
+    data, done = np.empty(HEAD + sum(map(_aligned, sizes)) + 10 * len(indices), np.uint8), HEAD
+    for array, size in zip(arrays, sizes, strict=True):
+        array.take(indices, 0, _items(data[done : done + size], array), "clip")  # the mode that needs no copy
+        done += _aligned(size)
+    gaps = _parcels.encode(indices, data[done:])
+    data[:HEAD].view(np.int64)[:] = more, len(indices), gaps
+    return data[: done + gaps]
+
+
+def _unpacked(data: np.ndarray, count: int, gaps: int, arrays: Sequence[np.ndarray]) -> Parcel:
+    indices, columns, done = np.empty(count, np.int64), [], 0
+    _parcels.decode(data[len(data) - gaps :], indices)
+    for array in arrays:
+        columns.append(_items(data[done : done + count * _width(array)], array))
+        done += _aligned(count * _width(array))
+    return Parcel(indices, columns)

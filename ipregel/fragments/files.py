@@ -143,7 +143,7 @@ class Folder:
                     continue
                 arrays[name] = _array(stream.fileno(), entry, fill)
                 if self._checked.get((file, name)) != version:
-                    if checksum(arrays[name], lambda window: inspect(name, window)) != entry.checksum:  # noqa: B023
+                    if _checked(arrays[name], name, inspect, file == TABLES) != entry.checksum:
                         raise damaged(self.name, f"the array {name} in {file} has been altered")
                     self._checked[file, name] = version
         return arrays
@@ -194,7 +194,17 @@ class Nameless:
 
     def __init__(self, budget: Budget, name: str) -> None:
         self.name, self._budget, self._file, self._size = name, budget, budget.scratch_file(), 0
+        self.files: set[str] | None = None  # where it was shipped to a rank, those that it has
         weakref.finalize(self, self._file.close)
+
+    def bytes_at(self, start: int, stop: int) -> np.ndarray:
+        data = np.empty(max(stop - start, 0), np.uint8)
+        read_at(self._file.fileno(), data, start)
+        return data
+
+    def put_bytes(self, start: int, data: np.ndarray) -> None:
+        with self._budget.writing():
+            write_at(self._file.fileno(), data, start)
 
     def write(self, file: str, arrays: Arrays) -> Contents:
         with self._budget.writing():
@@ -203,6 +213,11 @@ class Nameless:
         return contents
 
     def read(self, file: str, contents: Contents, names: Iterable[str], inspect: Inspection, fill: bool) -> Arrays:
+        if self.files is not None and file not in self.files:
+            raise Error(
+                f"the program asks for all the edges of {self.name}, but a rank has only its own: "
+                "run it on a workspace that every rank can read (ipregel partition)"
+            )
         entries = {name: contents.arrays[name] for name in contents.present(names)}
         arrays = {(entry.offset, entry.nbytes): entry for entry in entries.values()}
         loaded = {place: _array(self._file.fileno(), entry, fill) for place, entry in arrays.items()}
@@ -210,6 +225,18 @@ class Nameless:
 
 
 Shelf = Folder | InMemory | Nameless
+
+
+def _checked(array: np.ndarray, name: str, inspect: Inspection, lets_go: bool) -> str:
+    """With `lets_go` no page stays in memory, since a rank goes on to use only a part of each table."""
+
+    def look(window: np.ndarray) -> bool:
+        sound = inspect(name, window)
+        if lets_go and isinstance(array.base, Mapping):
+            array.base.release()
+        return sound
+
+    return checksum(array, look)
 
 
 def _write(descriptor: int, arrays: Arrays, size: int) -> Contents:

@@ -15,6 +15,7 @@ from ipregel.engine.launch import Launch
 from ipregel.engine.plan import Plan
 from ipregel.fragments import _lane
 from ipregel.fragments.files import Arrays, dtype_from
+from ipregel.fragments.memory import release_pages
 from ipregel.fragments.workspace import Part, Workspace
 from ipregel.graph.topology import WEIGHT_TYPES, Adjacency, Topology
 
@@ -60,6 +61,7 @@ def launch_on(workspace: Workspace, plan: Plan, threads: int, extension: Extensi
     launch = Launch(plan, topology, threads, extension)
     launch.values = launch.values[:0].copy()  # the budget decides where values live
     launch.machine.attach(values=None)
+    release_pages()  # the core has searched the whole table of degrees
     return launch
 
 

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import logging
 import math
+import mmap
 import numbers
 import os
 import re
@@ -23,6 +24,7 @@ MIB = 1 << 20
 BARE = 64 * MIB  # a process that holds more than this at the start holds the caller's own data
 SMALL = 1 << 16  # bytes that are not worth a file
 WRITING_BYTES = 32 * MIB  # what writing a result may take at once
+HUGE_PAGE = 2 * MIB
 STACKS = 32 * MIB
 WATCH_SECONDS = 0.002
 
@@ -96,20 +98,21 @@ def reason_of(error: OSError) -> str:
 
 
 class Budget:
-    """Without a limit, the budget is most of the free memory, and the system does the paging."""
+    """Without a limit, the budget is most of the free memory, which `sharers` processes share. The system pages."""
 
-    def __init__(self, limit: int | None, folder: str | None = None) -> None:
+    def __init__(self, limit: int | None, folder: str | None = None, sharers: int = 1) -> None:
         self.limit, self.folder = limit, folder
         self.base = resident_bytes()
         if limit is None:
             from ipregel.formats.listing import available_memory
 
-            self.ceiling = self.base + available_memory() * 3 // 4
+            self.ceiling = self.base + available_memory() * 3 // (4 * sharers)
         else:
             self.ceiling = limit + max(self.base - BARE, 0)
         self.margin = max(self.ceiling // 8, 16 * MIB)  # for temporaries, and the pages of mapped files
         self.held = self.reserved = self.spilled = self._peak = 0
         self._allowed = _data_allowed()
+        self.sparse: tuple[int, slice] | None = None  # of an array of this length, little but this part will be written
 
     def measure(self) -> None:
         """Take what the process holds now, such as compiled code and parameters, as given."""
@@ -117,7 +120,7 @@ class Budget:
 
         if self.limit is not None:
             release_free_memory()
-            _release(hot=True)
+            release_pages(hot=True)
             self.base = resident_bytes() - self.held
         self._allowed = _data_allowed() + self.held
 
@@ -134,7 +137,8 @@ class Budget:
         """An array in memory if there is room, and otherwise in a file. A `hot` one is read at random."""
         size = count * np.dtype(dtype).itemsize
         if size <= max(self.free, SMALL):
-            array = np.zeros(count, dtype)
+            is_sparse = self.sparse and self.sparse[0] == count and size >= HUGE_PAGE
+            array = _sparse_zeros(*self.sparse, dtype) if self.sparse and is_sparse else np.zeros(count, dtype)
             self.held += size
             weakref.finalize(array, self._forget, size)
             return array
@@ -226,7 +230,21 @@ class Budget:
             self._peak = max(self._peak, resident := resident_bytes())
             if resident <= self.ceiling - self.margin * 2 // 3:
                 return
-            _release(hot)
+            release_pages(hot)
+
+
+def _sparse_zeros(count: int, used: slice, dtype: Any) -> np.ndarray:
+    """NumPy asks for huge pages throughout, so that each stray item would take one."""
+    width = np.dtype(dtype).itemsize
+    try:
+        pages = mmap.mmap(-1, count * width, mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError from None
+    start = -(-used.start * width // mmap.PAGESIZE) * mmap.PAGESIZE
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # a system without them, or an empty part
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+        pages.madvise(mmap.MADV_HUGEPAGE, start, used.stop * width - start)
+    return items_of(pages, dtype)
 
 
 def trim() -> None:
@@ -235,7 +253,7 @@ def trim() -> None:
         budget._trim()
 
 
-def _release(hot: bool) -> None:
+def release_pages(hot: bool = False) -> None:
     with _listing:
         listed = list(_mappings.items())
     for mapping, is_hot in listed:

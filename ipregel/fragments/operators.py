@@ -52,6 +52,35 @@ def fragment_outline(program: Any) -> Outline:
     )
 
 
+def typed_with(program: Any, outline: Outline, kind: str | None, function: Any) -> ir.TypedProgram:
+    """Its `combine`, and the function for a map of this kind."""
+    members: dict[str, Any] = {"compute": _compute}
+    if kind:
+        members[GIVEN] = function.__func__ if inspect.ismethod(function) else staticmethod(function)
+    stand_in = copy.copy(program)
+    stand_in.__class__ = type(outline.name, (type(program),), members)
+    typer, value = Typer(stand_in, outline, {}), outline.value
+    methods = {"combine": typer.method("combine", [value, value], value)}
+    if kind:
+        arguments = [value, value, outline.edge] if kind == "edge_map" else [ID, value]
+        methods["mapped"] = typer.method(GIVEN, arguments, value)
+    methods["compute"] = typer.method("compute", [VERTEX], NONE)
+    return ir.TypedProgram(outline, methods, typer.parameters, {}, typer.constants)
+
+
+def checked_combine(program: Any, typed: ir.TypedProgram, parameters: dict[str, Any]) -> ir.TypedProgram | None:
+    """Returns the form whose laws were proved. Of a vector's, that is for one element, if it makes sense on one."""
+    if typed.outline.width:
+        element = with_width(typed.outline.value, None)
+        outline = dataclasses.replace(typed.outline, value=element, message=element, width=None)
+        try:
+            typed = typed_with(program, outline, None, None)
+        except Error:
+            return None
+    algebra.check_combine(typed, parameters)
+    return typed
+
+
 class Compiled:
     def __init__(self, program: Any, outline: Outline, driver: Driver, defines: Defines) -> None:
         self.program, self.outline, self.driver, self.defines = program, outline, driver, defines
@@ -68,25 +97,11 @@ class Compiled:
             "absorb", parcel.indices
         )
 
-    def _typed(self, outline: Outline, kind: str | None, function: Any) -> ir.TypedProgram:
-        members: dict[str, Any] = {"compute": _compute}
-        if kind:
-            members[GIVEN] = function.__func__ if inspect.ismethod(function) else staticmethod(function)
-        stand_in = copy.copy(self.program)
-        stand_in.__class__ = type(outline.name, (type(self.program),), members)
-        typer, value = Typer(stand_in, outline, {}), outline.value
-        methods = {"combine": typer.method("combine", [value, value], value)}
-        if kind:
-            arguments = [value, value, outline.edge] if kind == "edge_map" else [ID, value]
-            methods["mapped"] = typer.method(GIVEN, arguments, value)
-        methods["compute"] = typer.method("compute", [VERTEX], NONE)
-        return ir.TypedProgram(outline, methods, typer.parameters, {}, typer.constants)
-
     def _lanes(self, kind: str | None, function: Any) -> list[Lane]:
-        driver, typed = self.driver, self._typed(self.outline, kind, function)
+        driver, typed = self.driver, typed_with(self.program, self.outline, kind, function)
         parameters, topology = parameter_values(self.program, typed, None), as_planned(driver.workspace)
         if kind is None:
-            self._check_combine(typed, parameters)
+            checked_combine(self.program, typed, parameters)
         if kind == "edge_map" and (ir.reads(typed.methods["mapped"], 2) or isinstance(self.outline.edge, Record)):
             check_weights(self.outline, topology)
         used = reachable(typed, parameters)
@@ -98,18 +113,6 @@ class Compiled:
         if kind is None:
             self._leader = leader.machine
         return [Lane(leader, lambda: driver.share, False) for _ in range(driver.lanes if kind else 1)]
-
-    def _check_combine(self, typed: ir.TypedProgram, parameters: dict[str, Any]) -> None:
-        """Of a vector's, the laws are proved for one element, if it makes sense on one."""
-        if self.outline.width:
-            element = with_width(self.outline.value, None)
-            try:
-                typed = self._typed(
-                    dataclasses.replace(self.outline, value=element, message=element, width=None), None, None
-                )
-            except Error:
-                return
-        algebra.check_combine(typed, parameters)
 
     def _lane_for(self, kind: str, function: Any, lane: int) -> Lane:
         plain = getattr(function, "__func__", function)

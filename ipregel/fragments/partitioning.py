@@ -68,6 +68,25 @@ def partition_in_memory(graph: Graph, fragments: int, partitioner: str, threads:
     return _cut(graph, InMemory(), Budget(None), fragments, partitioner, threads, {})
 
 
+def partition_for_ranks(
+    graph: Graph | PathLike,
+    shelf: Shelf,
+    budget: Budget,
+    fragments: int | None,
+    partitioner: str | None,
+    threads: int,
+    reading: dict[str, Any],
+    ranks: int,
+) -> Workspace:
+    """By default every rank gets the same number of fragments."""
+    check_partitioner(partitioner := partitioner or "edgecut")
+    check_fragments(fragments)
+    made = _cut(graph, shelf, budget, fragments, partitioner, threads, reading, ranks)
+    budget.reserved = 0
+    log.info("%s", _summary(made))
+    return made
+
+
 def check_fragments(fragments: object) -> None:
     whole = isinstance(fragments, numbers.Integral) and not isinstance(fragments, bool)
     if fragments is not None and not (whole and 1 <= fragments <= MAX_FRAGMENTS):  # type: ignore[operator]
@@ -82,13 +101,14 @@ def _cut(
     partitioner: str,
     threads: int,
     reading: dict[str, Any],
+    ranks: int = 1,
 ) -> Workspace:
     with contextlib.ExitStack() as stack:
         listed, dealt = (stack.enter_context(contextlib.closing(Spool(budget, shelf.on_disk))) for _ in range(2))
         working = budget.reserved = listed.block * BYTES_PER_EDGE
         edges = spool_edges(graph, listed, threads, reading)
         budget.measure()
-        fragments = int(fragments or _suitable(edges, budget))
+        fragments = int(fragments or _suitable(edges, budget, ranks))
         subject = f"this graph in {fragments:,} fragment{'s' * (fragments != 1)}"
         budget.require(working + _stored_bytes(edges) // fragments, fragments, subject)
         placement = place(edges, fragments, partitioner)
@@ -111,10 +131,10 @@ def _stored_bytes(edges: Edges) -> int:
     return 2 * edges.spool.count * width + 8 * edges.ids.count
 
 
-def _suitable(edges: Edges, budget: Budget) -> int:
+def _suitable(edges: Edges, budget: Budget, ranks: int) -> int:
     """So many fragments that several fit beside the vertices' values."""
     size = max(min(USUAL_FRAGMENT, budget.room // 16), MIB)
-    return min(max(math.ceil(_stored_bytes(edges) / size), 1), MAX_FRAGMENTS)
+    return min(max(math.ceil(_stored_bytes(edges) / size / ranks), 1) * ranks, MAX_FRAGMENTS)
 
 
 def _summary(made: Workspace) -> str:

@@ -42,7 +42,7 @@ class Traffic:
     writes: int = 0
     bytes_read: int = 0
     bytes_written: int = 0
-    bytes_sent: int = 0  # to other processes
+    bytes_sent: int = 0  # to other processes, the result aside
     bytes_spilled: int = 0  # of the vertices' arrays that lived in scratch files
     most_resident: int = 0
 

@@ -2,19 +2,20 @@
 
 import bisect
 import contextlib
+import copy
 import logging
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ipregel.fragments.building import deal, write_workspace
+from ipregel.fragments.building import Builder, deal, routed
 from ipregel.fragments.driver import Driver
-from ipregel.fragments.files import InMemory, Nameless, dtype_from
+from ipregel.fragments.files import Contents, InMemory, Nameless, dtype_from
 from ipregel.fragments.placement import Placement
 from ipregel.fragments.sources import Edges
-from ipregel.fragments.spool import Spool
-from ipregel.fragments.workspace import Workspace
+from ipregel.fragments.spool import Spool, unpacked
+from ipregel.fragments.workspace import Part, Workspace, share_of
 from ipregel.graph.build import Options
 from ipregel.graph.rows import EdgeBlock
 
@@ -32,16 +33,38 @@ def with_whole_rows(driver: Driver) -> Workspace:
     reserved = budget.reserved
     with contextlib.closing(Spool(budget, on_disk)) as dealt:
         edges = Edges(dealt, options, topology.ids, facts.weight_type and dtype_from(facts.weight_type))
-        deal(_edges_of(workspace), placement, edges, dealt, False)
-        budget.reserved = max(budget.room, 0)  # the tables of the copy go to files
+        deal(_edges_of(driver, edges), placement, edges, dealt, False)
+        budget.reserved = max(budget.room, 0)  # the builder's tables go to files
         shelf = Nameless(budget, workspace._shelf.name) if on_disk else InMemory()
-        regrouped = write_workspace(edges, placement, shelf, dealt)
+        builder, cuts = Builder(edges, placement, dealt), placement.cuts.tolist()
+        own = share_of(len(cuts) - 1, driver.peers.rank, driver.peers.size)
+        regrouped = copy.copy(workspace)  # with the same tables
+        regrouped._parts = [
+            builder.write(k, shelf) if k in own else Part(cuts[k], cuts[k + 1], 0, 0, Contents(0, {}))
+            for k in range(len(cuts) - 1)
+        ]
+    regrouped._shelf, regrouped._facts, regrouped._record = shelf, facts._replace(partitioner="edgecut"), None
     budget.reserved = reserved
     return regrouped
 
 
-def _edges_of(workspace: Workspace) -> Iterator[EdgeBlock]:
-    for number in range(workspace.fragment_count):
+def _edges_of(driver: Driver, edges: Edges) -> Iterator[EdgeBlock]:
+    """Those with an end that this process owns. Each process reads its own fragments, and passes their edges on."""
+    exchange, lying = driver.exchange, _lying_here(driver)
+    if exchange.alone:
+        yield from lying
+        return
+    cuts = np.array([0, *(each.stop for each in exchange.ranges)], np.int64)
+    no_ends = np.empty(0, edges.index_type)
+    none = EdgeBlock(no_ends, no_ends, None if edges.weight_type is None else np.empty(0, edges.weight_type))
+    while exchange.total(len((block := next(lying, none)).sources))[0]:
+        records, ends = routed(block, block[:2], cuts, edges.weight_type)
+        yield from (unpacked(each) for each in exchange.swap(np.split(records, ends[:-1])) if len(each))
+
+
+def _lying_here(driver: Driver) -> Iterator[EdgeBlock]:
+    workspace = driver.workspace
+    for number in driver.exchange.fragments:
         for sources, targets, weights in workspace._arcs(number):
             kept = np.flatnonzero(workspace.directed | (sources <= targets))
             if len(kept):

@@ -1,31 +1,31 @@
 """A run on fragments, from its checked options to its result."""
 
 import contextlib
+import dataclasses
 import logging
 import numbers
 from typing import Any
 
+import numpy as np
+
 from ipregel.defines import DefinesLike, parse_defines
 from ipregel.engine.result import Result
 from ipregel.engine.run import OutOfMemory, run_bound
+from ipregel.engine.steps import Steps
 from ipregel.errors import UsageError
 from ipregel.fragments.driver import Driver, Limits
-from ipregel.fragments.exchange import Alone, Peers
+from ipregel.fragments.exchange import Alone, Exchange, Peers
 from ipregel.fragments.memory import Budget, shown_size
 from ipregel.fragments.pipeline import Traffic
 from ipregel.fragments.workspace import Workspace
 from ipregel.graph import Graph
+from ipregel.graph.ids import IdMap
 from ipregel.model.fragment import FragmentProgram
 from ipregel.model.programs import Program
+from ipregel.model.types import FLOAT
 from ipregel.threads import MAX_THREADS, resolve_threads
 
 log = logging.getLogger("ipregel")
-
-
-class FragmentResult(Result):
-    """A result that also says what the run moved."""
-
-    traffic: Traffic
 
 
 def limits_of(threads: int | None, buffer_size: int | None, concurrent: int | None) -> Limits:
@@ -59,8 +59,12 @@ def run_on_fragments(
     backend: str = "native",
     limit: int | None = None,
     peers: Peers | None = None,
+    scatters: bool = False,
 ) -> Result:
-    """`program` is bound. With `peers`, every process makes this call, and only the first one's result has values."""
+    """`program` is bound. With `peers`, every process makes this call, and only the first one's result has values.
+
+    With `scatters` the result may stay spread over them, for `write_scattered`.
+    """
     parsed = parse_defines(defines)
     if limit is not None and not (isinstance(limit, numbers.Integral) and limit >= 0):
         raise UsageError(f"max_supersteps must be a whole number, zero or more, not {limit!r}")
@@ -68,25 +72,51 @@ def run_on_fragments(
         raise UsageError(f"backend must be 'native' or 'python', not {backend!r}")
     workspace = workspace._for_edge_type(program.edge_type)
     if backend == "python" and not isinstance(program, FragmentProgram):
-        log.warning("the Python backend runs a vertex program or a kernel on the whole graph, in memory")
-        return run_bound(program, workspace._whole(), limits.threads, defines, backend, limit)
+        return _uncompiled(program, workspace, limits.threads, defines, limit, peers or Alone())
     with contextlib.closing(Driver(workspace, limits, peers or Alone(), budget)) as driver:
         try:
             if isinstance(program, FragmentProgram):
                 from ipregel.fragments.evaluation import run_fragment_program
 
-                plain = run_fragment_program(program, driver, parsed, backend, limit)
+                result = run_fragment_program(program, driver, parsed, backend, limit, scatters)
             else:
                 from ipregel.fragments.schedules import run_compiled
 
-                plain = run_compiled(program, driver, parsed, limit)
+                result = run_compiled(program, driver, parsed, limit, scatters)
         except MemoryError:
             name = type(program).__name__
             raise OutOfMemory(f"there is not enough memory to run {name} on {workspace!r}; see --memory") from None
-    result = FragmentResult(plain._ids, plain.values, plain._type, plain.supersteps, plain.converged, plain.seconds)
-    result.traffic = driver.traffic
-    result.traffic.rounds, result.traffic.bytes_spilled = result.supersteps, budget.spilled
+    driver.traffic.bytes_spilled = budget.spilled
+    result.traffic, result._steps = _summed(driver.exchange), Steps.of(program, driver.history)
+    result.traffic.rounds = result.supersteps
     return result
+
+
+def _uncompiled(
+    program: Program[Any, Any],
+    workspace: Workspace,
+    threads: int,
+    defines: DefinesLike,
+    limit: int | None,
+    peers: Peers,
+) -> Result:
+    """Process 0 does it all, and tells the others how it ended."""
+    result = Result(IdMap(0), np.empty(0), FLOAT, 0, False, 0.0)
+    if peers.rank == 0:
+        log.warning("the Python backend runs a vertex program or a kernel on the whole graph, in one process's memory")
+        result = run_bound(program, workspace._whole(), threads, defines, "python", limit)
+    outcome = np.array([result.supersteps, result.converged], np.int64).view(np.uint8)
+    result.supersteps, converged = peers.all_to_all([outcome] * peers.size)[0].view(np.int64).tolist()
+    result.converged = bool(converged)
+    return result
+
+
+def _summed(exchange: Exchange) -> Traffic:
+    """Over the processes, but the most fragments in memory are those of any one."""
+    every = exchange.gather(np.array([dataclasses.astuple(exchange.traffic)], np.int64))
+    total = Traffic(*every.sum(axis=0).tolist())
+    total.most_resident = max(Traffic(*row).most_resident for row in every.tolist())
+    return total
 
 
 def summary_of(traffic: Traffic) -> str:
@@ -96,4 +126,5 @@ def summary_of(traffic: Traffic) -> str:
         f"{traffic.reuses:,} resident); {traffic.writes:,} writes, {shown_size(traffic.bytes_written)} written; "
         f"at most {traffic.most_resident:,} fragments in memory"
     )
+    text += f"; {shown_size(traffic.bytes_sent)} sent between ranks" * bool(traffic.bytes_sent)
     return text + f"; {shown_size(traffic.bytes_spilled)} of values and messages on disk" * bool(traffic.bytes_spilled)

@@ -6,12 +6,13 @@ import time
 from ipregel.defines import Defines
 from ipregel.engine.native import hindrance
 from ipregel.engine.plan import make_plan
-from ipregel.engine.result import Result, make_result
 from ipregel.engine.schedules import Facts, Schedule, decide, default_threshold
+from ipregel.engine.steps import running
 from ipregel.engine.supersteps import Outcome
 from ipregel.fragments.draining import Draining
 from ipregel.fragments.driver import Driver
 from ipregel.fragments.lanes import as_planned
+from ipregel.fragments.results import FragmentResult, result_of
 from ipregel.fragments.session import Session
 from ipregel.fragments.settling import Settling
 from ipregel.fragments.supersteps import Supersteps
@@ -20,17 +21,16 @@ from ipregel.model.programs import Program
 log = logging.getLogger("ipregel")
 
 
-def run_compiled(program: Program, driver: Driver, defines: Defines, limit: int | None) -> Result:
+def run_compiled(
+    program: Program, driver: Driver, defines: Defines, limit: int | None, scatters: bool
+) -> FragmentResult:
     session = Session(make_plan(program, as_planned(driver.workspace), defines), driver)
     started = time.perf_counter()
-    with session.lanes[0].machine:
+    with session.lanes[0].machine, running(program, driver.history, limit):
         outcome, superstep = _run(session, limit)
-        values = session.publish(superstep)
-    launch = session.launch
-    outline = launch.outline
-    return make_result(
-        launch.topology.ids, values, launch.module.output, outline, *outcome, time.perf_counter() - started
-    )
+        result = result_of(driver, *session.publish(superstep), session.outline, outcome, scatters)
+    result.seconds = time.perf_counter() - started
+    return result
 
 
 def _run(session: Session, limit: int | None) -> tuple[Outcome, int]:

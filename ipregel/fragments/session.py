@@ -13,10 +13,9 @@ from ipregel.fragments.driver import Driver
 from ipregel.fragments.exchange import Parcel
 from ipregel.fragments.files import Arrays
 from ipregel.fragments.lanes import Lane, extension_of, launch_on
-from ipregel.fragments.memory import WRITING_BYTES, parts
 from ipregel.fragments.workspace import Part, side_arrays
 from ipregel.model.outline import Form
-from ipregel.model.types import Array, dtype_of, with_width
+from ipregel.model.types import Array, Type, dtype_of, with_width
 
 BYTES_PER_ROW = 24  # of the lists that a fragment's turn makes
 
@@ -27,6 +26,7 @@ class Session:
         variant = plan.choice.variant
         extension = extension_of("supersteps", *["selective"] * bool(variant.order), *["linear"] * variant.linear)
         self.launch = launch_on(driver.workspace, plan, driver.limits.threads, extension)
+        driver.peers.require_same("program", self.launch.module.source)
         self.plan, self.count = plan, driver.workspace.vertex_count
         self.lanes = [Lane(self.launch, lambda: driver.share, driver.lanes > 1) for _ in range(driver.lanes)]
         driver.halts += [lane.native.halt for lane in self.lanes]
@@ -76,6 +76,10 @@ class Session:
             *(side_arrays(side, weighs) for side in self.sides(forward)), ["members"] * self.driver.splits
         )
 
+    def neighbours(self, forward: bool) -> list[str]:
+        """The arrays that name the vertices which messages go to, or come from."""
+        return ["members"] if self.driver.splits else [f"{side}_neighbours" for side in self.sides(forward)]
+
     def costs(
         self, names: set[str], per_row: int = BYTES_PER_ROW
     ) -> tuple[Callable[[Part], int], Callable[[Part], int]]:
@@ -98,8 +102,8 @@ class Session:
         """Combine messages from another process into the mailboxes."""
         self.lanes[0].turn_to(None).with_extra(parcel.columns[0]).visit("absorb", parcel.indices)
 
-    def publish(self, superstep: int) -> np.ndarray:
-        """The published values by rank. Only process 0 gets them."""
+    def publish(self, superstep: int) -> tuple[np.ndarray, Type]:
+        """The published values of this process's vertices, and their type."""
         driver, output = self.driver, self.launch.module.output
         if isinstance(output, Array):
             widths: list[int] = []
@@ -116,7 +120,7 @@ class Session:
             output = with_width(output, width)
         dtype = dtype_of(output)
         if "output" not in self.plan.typed.methods:
-            return by_rank(driver, self.values[driver.exchange.owned], dtype)
+            return self.values[driver.exchange.owned], output
         owned = driver.exchange.owned
         published = self.budget.zeros(owned.stop - owned.start, dtype)
 
@@ -128,25 +132,9 @@ class Session:
 
         driver.pipeline.sweep(driver.own, self._for_output(), write)
         self.drop_arrays("values")
-        return by_rank(driver, published, dtype)
+        return published, output
 
     def _for_output(self) -> set[str]:
         method = self.plan.typed.methods.get("output")
         loops = method and any(isinstance(node, ir.ForEdges) for node in ir.walk(method.body))
         return self.for_loops if loops else set()
-
-
-def by_rank(driver: Driver, owned_values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The values of every process's vertices, in ascending order of id, for process 0."""
-    driver.close()
-    driver.budget.reserved = WRITING_BYTES
-    driver.budget.measure()
-    workspace, exchange = driver.workspace, driver.exchange
-    ordered = driver.budget.zeros(workspace.vertex_count * (driver.peers.rank == 0), dtype, hot=True)
-
-    def place(received: list[np.ndarray]) -> None:
-        for part in parts(0, len(received[0])):
-            ordered[received[0][part].astype(np.intp)] = received[1][part]
-
-    exchange.to_first([workspace._table("rank_of")[exchange.owned], owned_values], place)
-    return ordered

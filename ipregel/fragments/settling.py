@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from ipregel.engine import _buckets
-from ipregel.fragments.driver import raised
+from ipregel.fragments.driver import any_raised, lower, raised
 from ipregel.fragments.exchange import Parcel
 from ipregel.fragments.files import Arrays
-from ipregel.fragments.memory import parts
+from ipregel.fragments.memory import parts, release_pages, trim
 from ipregel.fragments.session import Session
 
 BYTES_PER_ROW = 64  # of the seeds and the buckets
 SAMPLED_WEIGHTS = 63
 WIDTH_FACTOR = 32  # a bucket spans this many typical steps, over the square of the mean degree
+BLOCK = 1 << 14  # of other processes' vertices, which get their first values together
 BUCKETS = 256  # among which seeds are spread where no weight gives a scale
 
 
@@ -28,33 +29,51 @@ class Settling:
             self.next_due = session.budget.zeros(session.count, np.uint8, hot=True) if self.driver.splits else self.due
         self._start()
 
+    def _reached(self) -> list[slice]:
+        """The stretches of other processes' vertices to which this one may send."""
+        session, exchange = self.session, self.driver.exchange
+        others = slice(0, exchange.owned.start), slice(exchange.owned.stop, session.count)
+        if not self.driver.is_sparse:
+            return [each for each in others if each.stop > each.start]
+        named, stretches = exchange.named(session.neighbours(True)), list[slice]()
+        for block in (block for each in others for block in parts(each.start, each.stop, BLOCK)):
+            if any_raised(named[block]):
+                joins = stretches and stretches[-1].stop == block.start
+                stretches.append(slice(stretches.pop().start if joins else block.start, block.stop))
+        return stretches
+
     def _start(self) -> None:
-        """Every process gives every vertex its first value, which takes no edges."""
-        session, dtype = self.session, self.session.value_type
+        """Give the first values, which takes no edges, to the vertices that this process will look at."""
+        session, driver, dtype = self.session, self.driver, self.session.value_type
         layout = np.dtype([("least", dtype), ("greatest", dtype), ("irregular", "i8")], align=True)
-        spans = []
-
-        def start(lane: int, number: int, arrays: Arrays) -> None:
-            turn = session.lanes[lane].turn_to(self.driver.parts[number])
-            turn.scan("start")
-            bounds, slots = turn.machine.chunk_results()
-            spans.append(np.ndarray(len(bounds) - 1, layout, slots, strides=(session.launch.slot_size,)).copy())
-
-        self.driver.sweep([k for k, part in enumerate(self.driver.parts) if part.last > part.first], (), start)
-        every = np.concatenate(spans)
+        self.started = [driver.parts[number].owned for number in driver.own] + self._reached()
+        spans = [np.zeros(0, layout)]
+        for each in self.started:
+            if each.stop > each.start:
+                trim()
+                turn = session.lanes[0].turn_to(driver.parts[0]._replace(first=each.start, last=each.stop))
+                turn.scan("start")
+                bounds, slots = turn.machine.chunk_results()
+                spans.append(np.ndarray(len(bounds) - 1, layout, slots, strides=(session.launch.slot_size,)).copy())
+        release_pages()  # of the ids
+        every = np.concatenate(spans, dtype=layout)
+        if len(every):
+            every = np.array([(every["least"].min(), every["greatest"].max(), every["irregular"].any())], layout)
+        every = driver.exchange.gather(every)
         self.span = every["least"].min().item(), every["greatest"].max().item()
         self.regular = not every["irregular"].any()
 
     def run(self) -> int:
         session, driver, rounds = self.session, self.driver, 0
         worst = self.span[self.least_first]  # those that have it can improve nothing
-        for part in (
-            parts(0, session.count) if driver.splits else parts(driver.exchange.owned.start, driver.exchange.owned.stop)
-        ):
-            np.not_equal(session.values[part], worst, out=self.due[part].view(bool))
+        for each in self.started if driver.splits else [driver.exchange.owned]:
+            for part in parts(each.start, each.stop):
+                np.not_equal(session.values[part], worst, out=self.due[part].view(bool))
         while True:
             numbers = driver.flagged(self.due, driver.splits)
-            if not driver.exchange.total(len(numbers))[0]:
+            due = sum(int(np.count_nonzero(self.due[driver.parts[number].owned])) for number in numbers)
+            busy, active = driver.exchange.total(len(numbers), due)
+            if not busy:
                 session.drop_arrays("next_mail")
                 return max(rounds, 1)
             session.attach(next_mail=self.next_due)
@@ -63,8 +82,9 @@ class Settling:
             if driver.splits:
                 driver.exchange.to_copies(self.next_due, [session.values])
                 self.due, self.next_due = self.next_due, self.due
-                self.next_due[:] = 0
+                lower(self.next_due)
             rounds += 1
+            driver.history.record(int(active))
 
     def _absorb(self, parcel: Parcel) -> None:
         values, offered = self.session.values, parcel.columns[0]

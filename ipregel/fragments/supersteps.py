@@ -12,7 +12,7 @@ from ipregel.engine.selective import endless_cycle
 from ipregel.engine.supersteps import Outcome
 from ipregel.engine.variants import SENDS
 from ipregel.fragments import _lane, _placing
-from ipregel.fragments.driver import raised
+from ipregel.fragments.driver import any_raised, lower, raised
 from ipregel.fragments.exchange import Parcel
 from ipregel.fragments.files import Arrays
 from ipregel.fragments.memory import parts
@@ -65,6 +65,8 @@ class Supersteps:
     def run(self, limit: int | None) -> Outcome:
         session, program = self.session, self.launch.plan.program
         extra = int(session.outline.in_rounds)  # the first superstep of a kernel with rounds only begins a round
+        history = self.driver.history
+        history.unit, history.skip = "round" if extra else "superstep", extra
         last = sys.maxsize if limit is None else limit + extra
         finished, stopped, watched_at = session.count == 0, False, 4
         while self.count < last and not finished and not stopped:
@@ -78,6 +80,7 @@ class Supersteps:
                 names = session.outline.totals
                 totals = {name: self.launch.totals[f"amount{k}"].item() for k, name in enumerate(names)}
                 stopped = bool(program.stop(self.count - 1 - extra, totals))  # type: ignore[attr-defined]
+                stopped = bool(self.driver.exchange.total(int(stopped))[0])  # it may look at a clock
                 workspace = self.driver.workspace
                 session.refresh_parameters()
                 self.awake = self.awake if self.driver.workspace is workspace else None
@@ -108,10 +111,12 @@ class Supersteps:
         self.launch.totals[...] = np.zeros(1, totals.dtype)
         _lane.merge_totals(merge, self.launch.totals, driver.exchange.gather(totals[numbers]))
         self.awake = set(np.flatnonzero(tallies[:, 1]).tolist())
-        has_mail = len(self.mailboxes) > 1 and self.mailboxes[1][1].view(bool).any()
+        has_mail = len(self.mailboxes) > 1 and any_raised(self.mailboxes[1][1])
         counts = driver.exchange.total(*tallies.sum(axis=0).tolist(), int(has_mail))
         active, still_awake, self.senders, self.arcs, mailed = map(int, counts)
-        self.count += active > 0
+        if active:
+            self.count += 1
+            driver.history.record(active)
         return not (still_awake or self.senders or mailed)
 
     def _deliver(self) -> None:
@@ -123,7 +128,7 @@ class Supersteps:
             sending = driver.flagged(self.sent, driver.splits)
             if self._should_pull(sending):
                 if not driver.splits:
-                    driver.exchange.to_copies(self.sent, [self.outbox])
+                    driver.exchange.to_copies(self.sent, [self.outbox], session.neighbours(False))
                 driver.sweep(self._with_arcs(False), session.along(False), self._pull)
             else:
                 driver.sweep(sorted(set(sending).intersection(self._with_arcs(True))), session.along(True), self._push)
@@ -131,7 +136,7 @@ class Supersteps:
                 for number in sending:
                     self.sent[driver.parts[number].owned] = 0
             else:
-                self.sent[:] = 0
+                lower(self.sent)
         if self.parents:
             self.parents.adopt(inbox, mail)
         else:

@@ -21,7 +21,7 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 
 
 class View:
-    """See `model.fragment.Fragment`. Whatever a program does not ask for is never made."""
+    """What `peval` and `inceval` receive. A vertex is known by its position in `ids`. Members are made on first use."""
 
     def __init__(
         self, workspace: Workspace, number: int, arrays: Arrays, values: np.ndarray, operators: Compiled | Uncompiled

@@ -80,11 +80,17 @@ def side_arrays(side: str, weights: bool) -> set[str]:
     return {f"{side}_offsets", f"{side}_neighbours", *[f"{side}_weights"] * weights}
 
 
+def share_of(fragments: int, rank: int, size: int) -> range:
+    """The fragments of one of `size` processes."""
+    return range(fragments * rank // size, fragments * (rank + 1) // size)
+
+
 class Workspace(Graph):
     """A graph in fragments, which a run reads and never changes. Get one from `partition` or `open_workspace`."""
 
     def __init__(self, shelf: Shelf, facts: Facts, tables: Contents, fragments: list[Part]) -> None:
         self._shelf, self._facts, self._tables, self._parts = shelf, facts, tables, fragments
+        self._table_shelf = shelf  # which stays where fragments are regrouped
         self._held: Arrays = {}
         self._record: np.dtype | None = None  # what records that are stored as text become when they are loaded
 
@@ -187,7 +193,7 @@ class Workspace(Graph):
     def _table(self, name: str) -> np.ndarray:
         """An array with an item for each vertex."""
         if name not in self._held:
-            self._held |= self._shelf.read(TABLES, self._tables, [name], self._is_sound, False)
+            self._held |= self._table_shelf.read(TABLES, self._tables, [name], self._is_sound, False)
         return self._held[name]
 
     def _names(self) -> np.ndarray:
@@ -281,8 +287,21 @@ def open_workspace(path: str | os.PathLike[str]) -> Workspace:
     """The workspace that `partition` wrote there. Its fragments are read, and checked, as a run needs them."""
     if not isinstance(path, str | os.PathLike):
         raise UsageError(f"open_workspace takes a path, not {type(path).__name__}")
+    return open_share(path, 0, 1)
+
+
+def open_share(path: str | os.PathLike[str], rank: int, size: int) -> Workspace:
+    """Only the fragments of this one of `size` processes need be there."""
     folder = Folder(path, os.fspath(path))
-    listed = folder.read_manifest()
+    workspace = workspace_from(folder, folder.read_manifest())
+    folder.check_size(TABLES, workspace._tables)
+    for number in share_of(workspace.fragment_count, rank, size):
+        folder.check_size(fragment_file(number), workspace._parts[number].contents)
+    return workspace
+
+
+def workspace_from(shelf: Shelf, listed: dict[str, Any]) -> Workspace:
+    """The inverse of `manifest_of`."""
     try:
         tables = _contents(listed.pop("tables"))
         fragments = [Part(**{**each, "contents": _contents(each["contents"])}) for each in listed.pop("fragments")]
@@ -291,11 +310,8 @@ def open_workspace(path: str | os.PathLike[str]) -> Workspace:
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):
         consistent = False
     if not consistent:
-        raise damaged(folder.name, f"{MANIFEST} contradicts itself")
-    folder.check_size(TABLES, tables)
-    for number, part in enumerate(fragments):
-        folder.check_size(fragment_file(number), part.contents)
-    return Workspace(folder, facts, tables, fragments)
+        raise damaged(shelf.name, f"{MANIFEST} contradicts itself")
+    return Workspace(shelf, facts, tables, fragments)
 
 
 def manifest_of(workspace: Workspace) -> dict[str, Any]:

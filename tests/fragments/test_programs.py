@@ -43,6 +43,7 @@ def test_the_answer_is_that_of_the_whole_graph(tmp_path, partitioner, directed, 
     graph = random_graph(1, directed)
     program = PROGRAMS[name](graph)
     expected = ip.run(program, graph, threads=1)
+    assert name != "everything" or expected.supersteps > 5
     workspace = ip.partition(graph, tmp_path / "space", fragments=7, partitioner=partitioner)
     results = [
         ip.run(program, workspace, buffer_size=1, threads=1),

@@ -1,0 +1,11 @@
+from numpy import ndarray
+
+def mark(indices: ndarray, flags: ndarray) -> None: ...
+def select(indices: ndarray, flags: ndarray, into: ndarray) -> int:
+    """List those whose flag is raised, and return their number. `into` has room for all."""
+
+def encode(indices: ndarray, into: ndarray) -> int:
+    """Returns the bytes written. `into` has ten for each index."""
+
+def decode(data: ndarray, into: ndarray) -> int:
+    """Returns the number of indices."""

@@ -1,0 +1,152 @@
+"""From each process's values, by index, to a result in ascending order of id, and to its file.
+
+A result goes to process 0, or else stays *scattered*: the ids are cut into blocks, which the processes take in turn.
+Then each prints its own blocks, and process 0 only ever holds one block of each.
+"""
+
+import dataclasses
+import io
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ipregel.engine.result import Result, make_result
+from ipregel.formats.compression import plain_suffix
+from ipregel.formats.printing import open_output
+from ipregel.formats.results import TABLES, write_rows, write_table
+from ipregel.fragments.driver import Driver
+from ipregel.fragments.exchange import IN_FLIGHT, Exchange
+from ipregel.fragments.memory import WRITING_BYTES, parts, release_pages, trim
+from ipregel.fragments.pipeline import Traffic
+from ipregel.graph.ids import IdMap
+from ipregel.model.outline import Outline
+from ipregel.model.types import Scalar, Type, dtype_of, scalars_of
+
+MOST_ROWS = 1 << 16  # in a block
+
+
+class FragmentResult(Result):
+    """A result that also says what the run moved."""
+
+    traffic: Traffic
+    _scattered: "Blocks | None" = None  # if so, `values` are this process's blocks
+
+
+class Blocks:
+    def __init__(self, exchange: Exchange, itemsize: int) -> None:
+        self.exchange, self.count, self.peers = exchange, exchange.workspace.vertex_count, exchange.peers
+        self.rows = min(max(2 * IN_FLIGHT // (self.peers.size * (itemsize + 8)), 16), MOST_ROWS)
+        self.turns = -(-self.count // (self.rows * self.peers.size))
+        self.held = sum(part.stop - part.start for part in map(self.at, range(self.turns)))
+
+    def at(self, turn: int) -> slice:
+        """The ranks of this process's block."""
+        start = (turn * self.peers.size + self.peers.rank) * self.rows
+        return slice(min(start, self.count), min(start + self.rows, self.count))
+
+    def places(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The process that holds each, and the position there."""
+        blocks = ranks // self.rows
+        turns = blocks // self.peers.size
+        holders = (blocks - turns * self.peers.size).astype(np.min_scalar_type(self.peers.size))
+        return holders, ranks - (blocks - turns) * self.rows
+
+    def to_first(self, array: np.ndarray) -> list[np.ndarray]:
+        release_pages()
+        return self.exchange.swap([array, *[array[:0]] * (self.peers.size - 1)])
+
+
+def result_of(
+    driver: Driver, owned: np.ndarray, type_: Type, outline: Outline, outcome: tuple[int, bool], scatters: bool
+) -> FragmentResult:
+    """`owned` has the published values of this process's vertices. Its `seconds` are left for the caller."""
+    exchange, ids = driver.exchange, driver.workspace._topology.ids
+    # Values that become texts again stay with the names, of which process 0 has all.
+    scatters &= not exchange.alone and (ids.names is None or not any(leaf.is_id for _, leaf in scalars_of(type_)))
+    blocks = Blocks(exchange, dtype_of(type_).itemsize) if scatters else None
+    messages = driver.traffic.bytes_sent
+    values = _in_order(driver, owned, dtype_of(type_), blocks)
+    driver.traffic.bytes_sent = messages
+    if blocks and outline.normalise and isinstance(type_, Scalar):
+        values = values if type_.kind == "f" else values.astype(np.float64)
+        if total := exchange.total(float(values.sum(dtype=np.float64)))[0]:
+            with np.errstate(invalid="ignore"):
+                values /= np.float64(total)
+        outline = dataclasses.replace(outline, normalise=False)
+    ids = ids if blocks or driver.peers.rank == 0 else IdMap(0)
+    result = FragmentResult(ids, make_result(ids, values, type_, outline, *outcome, 0).values, type_, *outcome, 0)
+    result._scattered = blocks
+    return result
+
+
+def _in_order(driver: Driver, owned: np.ndarray, dtype: np.dtype, blocks: Blocks | None) -> np.ndarray:
+    driver.close()
+    driver.budget.sparse = None
+    release_pages()
+    driver.budget.reserved = WRITING_BYTES
+    driver.budget.measure()
+    exchange, size = driver.exchange, driver.peers.size
+    count = blocks.held if blocks else driver.workspace.vertex_count * (driver.peers.rank == 0)
+    ordered = driver.budget.zeros(count, dtype, hot=True)
+    rank_of = driver.workspace._table("rank_of")[exchange.owned]
+    step = max(IN_FLIGHT // (dtype.itemsize + 8) // (1 if blocks else size), 16)
+    for part in parts(0, -(-max(each.stop - each.start for each in exchange.ranges) // step) * step, step):
+        positions, values = rank_of[part], owned[part]
+        ends = np.full(size - 1, len(values))
+        if blocks:
+            holders, positions = blocks.places(positions)
+            order = np.argsort(holders, kind="stable")
+            positions, values = positions[order], values[order]
+            ends = np.searchsorted(holders[order], np.arange(1, size, dtype=holders.dtype))
+        for arrived in zip(*(exchange.swap(np.split(each, ends)) for each in (positions, values)), strict=True):
+            ordered[arrived[0].astype(np.intp)] = arrived[1]
+    return ordered
+
+
+def write_scattered(
+    destination: str | os.PathLike[str],
+    result: FragmentResult,
+    serialise: Callable[[Result], Iterable[str]] | None,
+    threads: int,
+) -> None:
+    """As `write_result`. Every process makes this call, and only process 0 opens the file."""
+    name, blocks, workspace = os.fspath(destination), result._scattered, result._ids
+    assert blocks
+    own = [result.values[turn * blocks.rows :][: blocks.rows] for turn in range(blocks.turns)]
+
+    def printed() -> Iterator[np.ndarray]:
+        for turn, values in enumerate(own):
+            block, text = Result(IdMap(0), values, result._type, 0, True, 0), io.BytesIO()
+            block.ids = _ids_in(workspace, blocks.at(turn))
+            is_first = turn == blocks.peers.rank == 0
+            write_rows(text, name, block.ids, values, serialise(block) if serialise else None, threads, is_first)
+            yield from blocks.to_first(np.frombuffer(text.getbuffer(), np.uint8))
+
+    def gathered() -> Iterator[np.ndarray]:
+        for values in own:
+            yield np.concatenate(blocks.to_first(values), dtype=values.dtype)
+
+    is_table, own = plain_suffix(name) in TABLES, own or [result.values]
+    stream: Any = gathered() if is_table else printed()
+    if blocks.peers.rank:
+        for _ in stream:
+            trim()
+        return
+    with open_output(name) as file:
+        if is_table:
+            write_table(file, name, workspace.names, _id_batches(workspace, blocks), stream, blocks.count)
+        else:
+            for text in stream:
+                file.write(text.data)
+
+
+def _ids_in(ids: IdMap, ranks: slice) -> np.ndarray:
+    return ids.at(np.arange(ranks.start, ranks.stop))
+
+
+def _id_batches(ids: IdMap, blocks: Blocks) -> Iterator[np.ndarray]:
+    for part in list(parts(0, ids.count, blocks.rows * blocks.peers.size)) or [slice(0, 0)]:
+        release_pages()
+        yield _ids_in(ids, part)
