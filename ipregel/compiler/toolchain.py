@@ -15,6 +15,7 @@ from pathlib import Path
 from ipregel.compiler import cache
 from ipregel.compiler.assembly import TEMPLATES, template
 from ipregel.errors import Error
+from ipregel.progress import task
 
 HEADERS = ("runtime.h", "arithmetic.h")
 # No -ffast-math, and no fused multiply-add: a compiled program rounds as the same Python does.
@@ -38,7 +39,7 @@ errors = compile(sys.argv[1]).num_errors
 sys.stderr.flush()
 os._exit(bool(errors))
 """
-SANITISER = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"]
+SANITISER = ["-fsanitize=address", "-O0", "-g"]  # optimising would take ten times as long
 
 log = logging.getLogger("ipregel")
 portable = False  # set while a wheel is built: compile for any CPU, under the names that `_load` looks for first
@@ -65,7 +66,7 @@ def _load(source: str, title: str, *environment: str | None) -> dict[str, int]:
         context = compiler, _identity(compiler[0]), flags, _cpu_features(), Cython.__version__, sys.version
         name = "program_" + cache.digest(*content, context)
     if name not in _loaded:
-        with cache.turn(entry := f"{name}.so"):
+        with task(f"compiling {title}"), cache.turn(entry := f"{name}.so"):
             if cache.read(entry) is None:
                 cache.store(entry, _build(name, source, [*compiler, *flags], title))
             _loaded[name] = _import(name, cache.cache_folder() / entry, "name another folder in IPREGEL_CACHE")
@@ -99,7 +100,7 @@ def _is_checked() -> bool:
 def _flags(native: bool) -> list[str]:
     tuning = ["-march=native"] if native and platform.machine() == "x86_64" and _cpu_features() else []
     linking = ["-bundle", "-undefined", "dynamic_lookup"] if sys.platform == "darwin" else ["-shared"]
-    return [*FLAGS, INLINING, *tuning, *linking, *(SANITISER if _is_checked() else [])]
+    return [*FLAGS, *(SANITISER if _is_checked() else [INLINING]), *tuning, *linking]
 
 
 @functools.cache
@@ -124,7 +125,7 @@ def _build(name: str, source: str, compiler: list[str], title: str) -> bytes:
             _call("Cython", [sys.executable, "-c", CYTHON, f"{name}.pyx"], folder)
             headers = [f"-I{include}", f"-I{TEMPLATES}"]
             loops_over_vectors = " strides[" in source and "arena, &c.worker.fault, size" in source
-            tuning = ["-O1"] if _is_checked() else ["-O3"] * loops_over_vectors
+            tuning = ["-O3"] if loops_over_vectors and not _is_checked() else []
             _call("the C compiler", [*compiler, *tuning, *headers, f"{name}.c", "-o", "built.so", "-lm"], folder)
             cache.store(f"{name}.pyx", f"{source}\n# ".encode())  # for people to read; its checksum ends the comment
             return Path(folder, "built.so").read_bytes()
