@@ -22,6 +22,7 @@ from ipregel.compiler.algebra.situation import ANY_OR_NAN, METHODS, Assumptions,
 from ipregel.compiler.algebra.verdicts import STATEMENTS, Proofs, Verdict
 from ipregel.errors import Error
 from ipregel.model.pervertex import PerVertex
+from ipregel.progress import task
 
 __all__ = ["Assumptions", "Proofs", "Range", "Situation", "Verdict", "check_combine", "prove"]
 
@@ -102,7 +103,7 @@ def _recall(search: Callable[[], tuple[Findings, bool]], *key: object) -> Findin
     if name not in _remembered and (path := cache.precompiled(name)):
         _remembered[name] = json.loads(path.read_bytes())
     if name not in _remembered:
-        with _lock, cache.turn(name):
+        with task("proving laws"), _lock, cache.turn(name):
             if name not in _remembered:
                 if stored := cache.read(name):
                     found = json.loads(stored)
