@@ -63,3 +63,7 @@ def __getattr__(name: str) -> Any:
         if name == cls:
             return getattr(importlib.import_module(f"ipregel.apps.{app}"), cls)
     raise AttributeError(f"module 'ipregel.apps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

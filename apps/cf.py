@@ -40,7 +40,7 @@ class CollaborativeFiltering(ip.Kernel[ip.Vector[float], ip.Vector[float]]):
             raise ip.Error("factors must be at least 1, and the ridge above 0")
         self._side = members(self.partitions, graph)
 
-    def moves(self, v: ip.Vertex[Any, Any], id: ip.VertexId) -> bool:
+    def _moves(self, v: ip.Vertex[Any, Any], id: ip.VertexId) -> bool:
         return self._side[id] == (v.superstep % 2 == 0)
 
     def init_value(self, v: ip.Vertex[Any, Any]) -> np.ndarray:
@@ -50,7 +50,7 @@ class CollaborativeFiltering(ip.Kernel[ip.Vector[float], ip.Vector[float]]):
         return x
 
     def generate(self, v: ip.Vertex[Any, Any], message: np.ndarray, edge: ip.Edge) -> np.ndarray:
-        if self.moves(v, edge.source) or not self.moves(v, edge.target):
+        if self._moves(v, edge.source) or not self._moves(v, edge.target):
             return np.zeros(self.width)
         x = v.value[: self.factors]
         return np.concatenate([edge.weight * x, np.outer(x, x).ravel()])
@@ -59,7 +59,7 @@ class CollaborativeFiltering(ip.Kernel[ip.Vector[float], ip.Vector[float]]):
         return a + b
 
     def update(self, v: ip.Vertex[Any, Any], message: np.ndarray) -> np.ndarray:
-        if not self.moves(v, v.id):
+        if not self._moves(v, v.id):
             return v.value
         size, x = self.factors, np.zeros(self.width)
         x[:size] = np.linalg.solve(message[size:].reshape(size, size) + self.ridge * np.eye(size), message[:size])

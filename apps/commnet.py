@@ -12,7 +12,7 @@ import ipregel as ip
 class CommNet(Network):
     """Per layer h(v) = ReLU(h(v)·W + (Σ h(u))·U)."""
 
-    second = "U"
+    _letter = "U"
 
     def update(self, v: ip.Vertex[Any, Any], message: np.ndarray) -> np.ndarray:
         return relu(v.value @ self._w[v.superstep] + message @ self._second[v.superstep])

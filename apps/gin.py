@@ -12,10 +12,10 @@ import ipregel as ip
 class GIN(Network):
     """Per layer h(v) = ReLU(ReLU(((1 + ε)·h(v) + Σ h(u))·W)·U)."""
 
-    second = "U"
+    _letter = "U"
     _eps: ip.float32 = ip.float32(0)
 
-    def shapes(self, inputs: int, middle: int, outputs: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    def _shapes(self, inputs: int, middle: int, outputs: int) -> tuple[tuple[int, int], tuple[int, int]]:
         return (inputs, middle), (middle, outputs)
 
     def setup(self, graph: ip.Graph) -> None:

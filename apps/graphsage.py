@@ -12,13 +12,13 @@ import ipregel as ip
 class GraphSAGE(Network):
     """Per layer h(v) = ReLU([h(v), max over u of ReLU(h(u)·P)]·W)."""
 
-    second = "P"
+    _letter = "P"
 
-    def shapes(self, inputs: int, middle: int, outputs: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    def _shapes(self, inputs: int, middle: int, outputs: int) -> tuple[tuple[int, int], tuple[int, int]]:
         return (inputs + middle, outputs), (inputs, middle)
 
-    def padded_w(self, matrix: np.ndarray, inputs: int) -> np.ndarray:
-        return np.concatenate([self.padded(matrix[:inputs]), self.padded(matrix[inputs:])])
+    def _padded_w(self, matrix: np.ndarray, inputs: int) -> np.ndarray:
+        return np.concatenate([self._padded(matrix[:inputs]), self._padded(matrix[inputs:])])
 
     def generate(self, v: ip.Vertex[Any, Any], message: np.ndarray, edge: ip.Edge) -> np.ndarray:
         return relu(v.value @ self._second[v.superstep])

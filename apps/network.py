@@ -25,7 +25,7 @@ class Network(ip.Kernel[State, State]):
     rounds: int = 2  # layers, and their width, where no model says
     width: int = 32
 
-    second = ""  # the letter of a layer's other matrix, if it has one
+    _letter = ""  # the letter of a layer's other matrix, if it has one
 
     _inputs: ip.PerVertex[Any] = ip.PerVertex([], np.zeros((0, 1), np.float32))
     _w: np.ndarray = np.zeros((1, 1, 1), np.float32)  # by layer
@@ -44,7 +44,7 @@ class Network(ip.Kernel[State, State]):
     def output(self, v: ip.Vertex[Any, Any]) -> np.ndarray:
         return v.value[: self._outputs]
 
-    def shapes(self, inputs: int, middle: int, outputs: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    def _shapes(self, inputs: int, middle: int, outputs: int) -> tuple[tuple[int, int], tuple[int, int]]:
         """Those of a layer's W and of its other matrix."""
         return (inputs, outputs), (inputs, outputs)
 
@@ -62,24 +62,24 @@ class Network(ip.Kernel[State, State]):
         layers = self._layers(inputs)
         self.rounds, self._outputs = len(layers), layers[-1][2]
         self.width = max(map(max, layers))
-        self._w = np.stack([self.padded_w(self._arrays[f"W{k}"], sizes[0]) for k, sizes in enumerate(layers)])
-        if self.second:
-            self._second = np.stack([self.padded(self._arrays[f"{self.second}{k}"]) for k in range(self.rounds)])
+        self._w = np.stack([self._padded_w(self._arrays[f"W{k}"], sizes[0]) for k, sizes in enumerate(layers)])
+        if self._letter:
+            self._second = np.stack([self._padded(self._arrays[f"{self._letter}{k}"]) for k in range(self.rounds)])
         if features is None:
             features = random.random((graph.vertex_count, layers[0][0]), np.float32)
         self._inputs = ip.PerVertex(graph.ids, np.pad(features, ((0, 0), (0, self.width - features.shape[1]))))
 
-    def padded(self, matrix: np.ndarray) -> np.ndarray:
+    def _padded(self, matrix: np.ndarray) -> np.ndarray:
         return np.pad(matrix, [(0, self.width - size) for size in matrix.shape])
 
-    def padded_w(self, matrix: np.ndarray, inputs: int) -> np.ndarray:
-        return self.padded(matrix)
+    def _padded_w(self, matrix: np.ndarray, inputs: int) -> np.ndarray:
+        return self._padded(matrix)
 
     def _random_model(self, random: np.random.Generator, inputs: int) -> dict[str, np.ndarray]:
         arrays = {}
         for k in range(self.rounds):
             for letter, shape in zip(
-                ("W", self.second), self.shapes(self.width if k else inputs, self.width, self.width), strict=True
+                ("W", self._letter), self._shapes(self.width if k else inputs, self.width, self.width), strict=True
             ):
                 arrays[f"{letter}{k}"] = random.normal(0, shape[0] ** -0.5, shape).astype(np.float32)
         return arrays
@@ -88,13 +88,13 @@ class Network(ip.Kernel[State, State]):
         """The inputs, middle and outputs of each layer, checked against its matrices and the layer before."""
         layers = []
         for k in range(max(1, sum(name[:1] == "W" and name[1:].isdigit() for name in self._arrays))):
-            names = [f"{letter}{k}" for letter in ("W", self.second) if letter]
+            names = [f"{letter}{k}" for letter in ("W", self._letter) if letter]
             if any(np.ndim(self._arrays.get(name, 0)) != 2 for name in names):
                 raise ip.Error(f"{self.model}: layer {k} needs {' and '.join(names)}, each a matrix")
             found = tuple(self._arrays[name].shape for name in names)
             sizes = sorted({size for shape in found for size in shape})
             guesses = itertools.product([inputs] if inputs else sizes, sizes, sizes)
-            layer = next((guess for guess in guesses if self.shapes(*guess)[: len(found)] == found), None)
+            layer = next((guess for guess in guesses if self._shapes(*guess)[: len(found)] == found), None)
             if layer is None:
                 raise ip.Error(
                     f"{self.model}: the shapes {found} of layer {k} do not fit each other or its {inputs} inputs"

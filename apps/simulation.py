@@ -56,8 +56,8 @@ class Simulation(ip.VertexProgram[Matches, Matches]):
         count = len(self._names)
         self.width = -(-count // BITS)
         kinds, kind_of = np.unique(wanted, return_inverse=True)
-        self._with_label = self.bit_rows(len(kinds) + 1, kind_of, np.arange(count))
-        self._children = self.bit_rows(
+        self._with_label = self._bit_rows(len(kinds) + 1, kind_of, np.arange(count))
+        self._children = self._bit_rows(
             count, np.searchsorted(self._names, sources), np.searchsorted(self._names, targets)
         )
         self._everything = np.bitwise_or.reduce(self._with_label)
@@ -76,48 +76,48 @@ class Simulation(ip.VertexProgram[Matches, Matches]):
         self._label_of = ip.PerVertex(ids, numbers, len(kinds))
         self._office = graph.ids[0] if graph.vertex_count else None
 
-    def bit_rows(self, count: int, rows: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    def _bit_rows(self, count: int, rows: np.ndarray, bits: np.ndarray) -> np.ndarray:
         table = np.zeros((count, self.width), np.uint64)
         np.bitwise_or.at(table, (rows, bits // BITS), np.uint64(1) << (bits % BITS).astype(np.uint64))
         return table
 
     def compute(self, v: Any) -> None:
         if self._settled_at >= 0:
-            self.count_matches(v)
+            self._count_matches(v)
             return
         if v.superstep == 0:
             v.value = self._with_label[self._label_of[v.id]]
         else:
-            self.drop_unsupported(v)
-        if self.is_empty(v.value):
+            self._drop_unsupported(v)
+        if self._is_empty(v.value):
             v.vote_to_halt()
         else:
             v.broadcast(v.value)
 
-    def drop_unsupported(self, v: Any) -> None:
+    def _drop_unsupported(self, v: Any) -> None:
         """`v.message` has what the children match between them."""
         for word in range(self.width):
             for bit in range(BITS if v.value[word] else 0):
                 mask = ip.uint64(1) << ip.uint64(bit)
-                if v.value[word] & mask and not self.within(self._children[word * BITS + bit], v.message):
+                if v.value[word] & mask and not self._within(self._children[word * BITS + bit], v.message):
                     v.value[word] ^= mask
                     v.contribute("dropped", 1)
 
-    def count_matches(self, v: Any) -> None:
+    def _count_matches(self, v: Any) -> None:
         if v.superstep > self._settled_at + 1:
-            v.contribute("complete", self.within(self._everything, v.message))
-        elif self._office is not None and not self.is_empty(v.value):
+            v.contribute("complete", self._within(self._everything, v.message))
+        elif self._office is not None and not self._is_empty(v.value):
             v.send(self._office, v.value)
         v.vote_to_halt()
 
-    def within(self, part: Any, whole: Any) -> bool:
+    def _within(self, part: Any, whole: Any) -> bool:
         missing = ip.uint64(0)
         for word in range(self.width):
             missing |= part[word] & ~whole[word]
         return bool(missing == 0)
 
-    def is_empty(self, matches: Any) -> bool:
-        return self.within(matches, self._with_label[-1])
+    def _is_empty(self, matches: Any) -> bool:
+        return self._within(matches, self._with_label[-1])
 
     def combine(self, a: Any, b: Any) -> Any:
         return a | b

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from numpy import float32, float64
 
 from ipregel.errors import Error
-from ipregel.model.fragment import Fragment, FragmentProgram
+from ipregel.model.fragment import FragmentProgram
 from ipregel.model.integers import int8, int16, int32, int64, uint8, uint16, uint32, uint64
 from ipregel.model.pervertex import PerVertex
 from ipregel.model.programs import Edge, Kernel, Vertex, VertexProgram
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 __all__ = [
     "Edge",
     "Error",
-    "Fragment",
     "FragmentProgram",
     "Graph",
     "Incremental",
