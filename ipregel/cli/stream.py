@@ -7,28 +7,36 @@ import logging
 import os
 import signal
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ipregel.cli.loading import load_program
 from ipregel.cli.parameters import Parser, add_parameters, make_program
+from ipregel.cli.ranks import add_mpi_option, on_ranks
 from ipregel.cli.reading import add_reading_options, read_from_options
 from ipregel.cli.reporting import close_bar
 from ipregel.cli.run import serialised, split_app, summary_of
+from ipregel.cli.workspaces import is_workspace, open_from_options
 from ipregel.defines import parse_defines
 from ipregel.engine.binding import check_fields
 from ipregel.errors import UsageError
 from ipregel.formats.settings import Settings
+from ipregel.graph import Graph
 from ipregel.incremental.choice import POLICIES
 from ipregel.incremental.live import Incremental
 from ipregel.model.outline import has_method
 from ipregel.model.programs import Program, parameters_of
 from ipregel.progress import Status, task
-from ipregel.stream.checkpoint import Checkpoint
+from ipregel.stream.checkpoint import STATE, Checkpoint
 from ipregel.stream.ingestor import Ingestor
 from ipregel.stream.inlet import Inlet
 from ipregel.stream.outputs import ChangeLines, ResultFiles
 from ipregel.stream.tracker import Rules, Tracker
 from ipregel.threads import resolve_threads
+
+if TYPE_CHECKING:
+    from ipregel.ranks import Ranks
 
 ARGUMENTS = "GRAPH --updates PATH [--out PREFIX] [--changes] [options]"
 ALIASES = {"source": "-source", "seeds": "-seedsFile", "partitions": "-partitionsFile", "rounds": "-maxIters"}
@@ -38,16 +46,54 @@ log = logging.getLogger("ipregel")
 
 
 def main(arguments: list[str]) -> None:
-    app, rest = split_app(arguments, f"ipregel stream APP {ARGUMENTS}")
-    stream_program(load_program(app), rest, f"ipregel stream {app}")
+    with on_ranks(arguments):
+        app, rest = split_app(arguments, f"ipregel stream APP {ARGUMENTS}")
+        stream_program(load_program(app), rest, f"ipregel stream {app}")
 
 
 def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> None:
-    options = _options(cls, arguments, name)
-    # Whatever can be wrong with the call is found before the graph is read.
-    threads = resolve_threads(options.threads)
-    parse_defines(options.defines)
-    check_fields(make_program(cls, options, None), None)
+    with on_ranks(arguments) as ranks:
+        options = _options(cls, arguments, name)
+        # Whatever can be wrong with the call is found before the graph is read.
+        threads = ranks.threads(options.threads) if ranks else resolve_threads(options.threads)
+        parse_defines(options.defines)
+        check_fields(make_program(cls, options, None), None)
+        if ranks and ranks.size > 1 and any(map(_is_read_once, filter(None, [options.graph, options.vertices]))):
+            raise UsageError("under --mpi every rank reads the graph, so it cannot come from a pipe or standard input")
+        if ranks and ranks.rank:
+            _follow(cls, options, threads, ranks)
+        else:
+            _lead(cls, options, threads, ranks)
+
+
+def _is_read_once(path: str) -> bool:
+    return path in ("-", "/dev/stdin") or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)))
+
+
+def _read(cls: type[Program[Any, Any]], options: argparse.Namespace, threads: int, ranks: "Ranks | None") -> Graph:
+    if not is_workspace(options.graph):
+        return read_from_options(options.graph, options, threads, cls.edge_type)
+    if options.simple:
+        log.warning("--simple holds for the stream only: %s keeps the edges that it was made with", options.graph)
+    return open_from_options(options.graph, argparse.Namespace(**vars(options) | {"simple": False}), ranks)
+
+
+def _follow(cls: type[Program[Any, Any]], options: argparse.Namespace, threads: int, ranks: "Ranks") -> None:
+    from ipregel.stream.leading import follow
+
+    resumes = ranks.broadcast(None).item()
+    graph = _read(cls, options, threads, ranks)
+    program = make_program(cls, options, graph)
+    if resumes:
+        del graph
+        live = Incremental.load(os.path.join(options.checkpoint or "", STATE), program, threads=threads, comm=ranks)
+    else:
+        live = Incremental(program, graph, threads=threads, policy=options.policy, comm=ranks)
+        del graph
+    follow(live, ranks)
+
+
+def _lead(cls: type[Program[Any, Any]], options: argparse.Namespace, threads: int, ranks: "Ranks | None") -> None:
     settings = Settings(
         weight=options.weight if options.weight is False or not str(options.weight).isdigit() else None,
         decimal=options.decimal,
@@ -65,20 +111,22 @@ def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str
         if options.checkpoint is not None:
             checkpoint = stack.enter_context(Checkpoint(options.checkpoint, cls.edge_type))
         inlet = stack.enter_context(Inlet(options.updates, settings.encoding))
+        if ranks:
+            ranks.broadcast(np.array([bool(checkpoint and checkpoint.exists)]))
 
         started = time.perf_counter()
         stack.enter_context(task(f"starting {cls.__name__}"))
-        graph = read_from_options(options.graph, options, threads, cls.edge_type)
+        graph = _read(cls, options, threads, ranks)
         program = make_program(cls, options, graph)
         ingestor = Ingestor(inlet, settings, graph._topology.ids, cls.edge_type, options.skip_bad_lines)
         if checkpoint:
             checkpoint.belongs_to(graph, options.simple)
         if checkpoint and checkpoint.exists:
             del graph
-            live, resumed = checkpoint.load(program, threads)
+            live, resumed = checkpoint.load(program, threads, ranks)
             log.info("going on after transaction %s of %s", f"{resumed.transaction:,}", options.checkpoint)
         else:
-            live, resumed = Incremental(program, graph, threads=threads, policy=options.policy), None
+            live, resumed = Incremental(program, graph, threads=threads, policy=options.policy, comm=ranks), None
             del graph
         log.info("%s, ready in %.2f s", repr(live).strip("<>").partition(" ")[2], time.perf_counter() - started)
         if files and has_method(program, "serialise"):
@@ -88,7 +136,12 @@ def stream_program(cls: type[Program[Any, Any]], arguments: list[str], name: str
         tracker = Tracker(live, ingestor, rules, files, lines, checkpoint)
         try:
             with task("following the stream", lambda: _how_far(tracker)):
-                tracker.run(resumed)
+                if ranks:
+                    from ipregel.stream.leading import lead
+
+                    lead(tracker, resumed, live, ranks)
+                else:
+                    tracker.run(resumed)
         finally:
             for line in tracker.summary.lines(ingestor.bad_lines):
                 log.info("%s", line)
@@ -130,7 +183,7 @@ def _options(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> a
 
 def _parser(cls: type, name: str) -> argparse.ArgumentParser:
     parser = Parser(prog=name, usage=f"%(prog)s {ARGUMENTS}", description=summary_of(cls))
-    parser.add_argument("graph", metavar="GRAPH", help="the initial graph")
+    parser.add_argument("graph", metavar="GRAPH", help="the initial graph: a file or a workspace")
     add = parser.add_argument_group("the stream").add_argument
 
     def number(*flags: str, default: int | None, help: str) -> None:
@@ -152,6 +205,7 @@ def _parser(cls: type, name: str) -> argparse.ArgumentParser:
     add("--policy", choices=("auto", *POLICIES), default="auto", help="the memoization policy")
     for parameter in ALIASES.keys() - parameters_of(cls).keys():  # scripts pass the same flags to every app
         add(ALIASES[parameter], dest=f"unused_{parameter}", help=argparse.SUPPRESS)
+    add_mpi_option(parser)
     add_reading_options(parser)
     add_parameters(parser, cls, ALIASES)
     return parser

@@ -123,7 +123,7 @@ class Incremental:
             self._result = self._keeper.version, self._keeper.result(self._seconds)
         return self._result[1]
 
-    def apply(self, operations: Batch) -> Changes:
+    def apply(self, operations: Batch | None) -> Changes:
         """Apply operations such as `("a", 1, 2, 3.5)`, `("d", 4, 5)` and `("u", 7, 8, 2.0)` in order, all or none."""
         if self._across:
             from ipregel.incremental.spread import batches
@@ -134,7 +134,7 @@ class Incremental:
         except MemoryError:
             raise OutOfMemory(NO_MEMORY) from None
 
-    def track(self, transactions: Iterable[Batch], batch_size: int = 256) -> Iterator[Changes]:
+    def track(self, transactions: Iterable[Batch] | None, batch_size: int = 256) -> Iterator[Changes]:
         """The changes that each transaction makes to the version of the graph before it.
 
         Up to `batch_size` are applied together, so `result` may be ahead of the changes that were yielded. If one
@@ -261,9 +261,10 @@ def _together(comm: Any) -> Iterator["Ranks | None"]:
     if comm is None:
         yield None
         return
+    from ipregel.incremental.spread.meeting import Meeting
     from ipregel.ranks import Ranks
 
-    with (ranks := Ranks(comm)).together():
+    with Meeting.of(ranks := Ranks(comm)).call():
         yield ranks
 
 

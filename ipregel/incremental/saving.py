@@ -56,7 +56,7 @@ def save_across(path: PathLike, keeper: "SpreadKeeper", lineage: Lineage, metada
     from ipregel.incremental.spread.saving import graph_arrays, joined, state_arrays
 
     keeper.check_idle()
-    with keeper.ranks.together():
+    with keeper.meeting.call():
         owned = keeper.piece.owned()
         arrays, state = graph_arrays(keeper, owned), state_arrays(keeper, owned)
         if state is None:

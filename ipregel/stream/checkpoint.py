@@ -7,7 +7,7 @@ import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,10 @@ from ipregel.model.programs import Program
 from ipregel.stream.ingestor import Place
 from ipregel.stream.journal import Journal
 
+if TYPE_CHECKING:
+    from ipregel.stream.leading import Leader
+
+STATE = "state"
 VERSION = 1
 LEAST_INTERVAL = 10.0  # seconds between saves
 SHARE = 20  # and at least so many times as long as the last one took
@@ -37,7 +41,7 @@ class Checkpoint(contextlib.ExitStack):
 
     def __init__(self, folder: str, edge_type: Any) -> None:
         super().__init__()
-        self.folder, self.state = Path(folder), Path(folder, "state")
+        self.folder, self.state = Path(folder), Path(folder, STATE)
         if not folder or (self.folder.exists() and not self.folder.is_dir()):
             raise Error(f"cannot keep a checkpoint in {folder!r}: it is not a folder")
         with writing_errors(folder):
@@ -71,9 +75,9 @@ class Checkpoint(contextlib.ExitStack):
             "--simple": simple,
         }
 
-    def load(self, program: Program[Any, Any], threads: int) -> tuple[Incremental, Progress]:
+    def load(self, program: Program[Any, Any], threads: int, comm: Any = None) -> tuple[Incremental, Progress]:
         started = time.monotonic()
-        live = Incremental.load(self.state, program, threads=threads)
+        live = Incremental.load(self.state, program, threads=threads, comm=comm)
         facts = live._metadata
         try:
             if facts["version"] != VERSION:
@@ -97,7 +101,7 @@ class Checkpoint(contextlib.ExitStack):
     def due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def save(self, live: Incremental, progress: Progress) -> None:
+    def save(self, live: "Incremental | Leader", progress: Progress) -> None:
         started = time.monotonic()
         if progress != self._saved:
             live._save(self.state, {"version": VERSION, "origin": self._origin, **vars(progress)})

@@ -39,6 +39,7 @@ class Journal:
         numbers = sorted(int(name[4:]) for name in os.listdir(folder) if re.fullmatch(r"log-[1-9][0-9]*", name))
         self._needed_until = dict.fromkeys(numbers, 0)  # for each file, the last position that it speaks of
         self._number, self._file, self._end = max(numbers, default=0), -1, 0
+        self._unflushed = {folder, *map(self._path, numbers)}  # a killed run may have left them so
 
     def recover(self, transaction: int, position: int) -> Backlog:
         chunks, spans, self._end = [], [np.empty((0, 2), np.int64)], position
@@ -62,6 +63,7 @@ class Journal:
                 _require((np.diff(np.concatenate(spans).ravel(), prepend=position) >= 0).all(), "it is out of order")
             except (ValueError, IndexError, TypeError) as damage:
                 raise Error(f"{path} is damaged: {damage}") from None
+        self._flush()
         return Backlog(Chunk.joined(chunks), np.concatenate(spans))
 
     def add_operations(self, chunk: Chunk) -> None:
@@ -79,14 +81,32 @@ class Journal:
         self._end += chunk.size
 
     def add_transactions(self, first: int, bounds: np.ndarray) -> None:
+        """Returns when these, and all that was logged before them, are on the device."""
         self._append(TRANSACTIONS, first, bounds.astype("<i8").tobytes(), int(bounds[-1]))
+        self._flush()
+
+    def _flush(self) -> None:
+        """The reading thread may go on appending meanwhile."""
+        with self._lock:
+            paths, self._unflushed = self._unflushed, set()
+        with writing_errors(self._folder):
+            for path in paths:
+                descriptor = os.open(path, os.O_RDONLY)
+                try:
+                    os.fsync(descriptor)
+                finally:
+                    os.close(descriptor)
 
     def forget(self, position: int) -> None:
         """The saved state now holds everything before `position`."""
+        with self._lock:
+            self._unflushed.add(self._folder)  # the state's new name must last, if the logs' do not
+        self._flush()
         with self._lock, writing_errors(self._folder):
             self.close()
             for number in [number for number, end in self._needed_until.items() if end <= position]:
                 self._path(number).unlink(missing_ok=True)
+                self._unflushed.discard(self._path(number))
                 del self._needed_until[number]
 
     def close(self) -> None:
@@ -104,6 +124,8 @@ class Journal:
             if self._file < 0:
                 self._number, data = self._number + 1, MAGIC + data
                 self._file = os.open(self._path(self._number), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+                self._unflushed.add(self._folder)
+            self._unflushed.add(self._path(self._number))
             self._needed_until[self._number] = max(self._needed_until.get(self._number, 0), end)
             try:
                 while data:

@@ -7,8 +7,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from ipregel.stream.checkpoint import Checkpoint, Progress
 from ipregel.stream.ingestor import NOTHING, Chunk, Ingestor, Place
 from ipregel.stream.outputs import ChangeLines, ResultFiles
 from ipregel.stream.summary import Summary
+
+if TYPE_CHECKING:
+    from ipregel.stream.leading import Leader
 
 GROUP_SECONDS = 0.02  # results wait for their group, and so does a signal
 GROUP_OPERATIONS = 1 << 16
@@ -37,12 +40,33 @@ class Rules(NamedTuple):
     debug: bool
 
 
+@contextlib.contextmanager
+def stopped_by_signals(stop: Callable[[int], None]) -> Iterator[None]:
+    """The first SIGINT or SIGTERM calls `stop`, and a second one interrupts."""
+    heard = False
+
+    def handle(number: int, _: Any) -> None:
+        nonlocal heard
+        if heard:
+            raise KeyboardInterrupt
+        heard = True
+        stop(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
 class Tracker:
     """A failure to log or publish passes straight through, unsaved: the state would be ahead of the outputs."""
 
     def __init__(
         self,
-        live: Incremental,
+        live: "Incremental | Leader",
         ingestor: Ingestor,
         rules: Rules,
         files: ResultFiles | None,
@@ -60,7 +84,7 @@ class Tracker:
         self._group_size = 1
 
     def run(self, resumed: Progress | None) -> None:
-        with self._stopped_by_signals():
+        with stopped_by_signals(self.stop):
             if self.files:
                 self.files.begin(resumed is not None)
             if resumed is None:
@@ -74,20 +98,8 @@ class Tracker:
         if self._failure:
             raise self._failure
 
-    @contextlib.contextmanager
-    def _stopped_by_signals(self) -> Iterator[None]:
-        def stop(number: int, _: Any) -> None:
-            if self.signal:
-                raise KeyboardInterrupt
-            self.signal = number
-
-        numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        earlier = {number: signal.signal(number, stop) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
+    def stop(self, signal: int) -> None:
+        self.signal = signal
 
     def _remaining(self) -> int:
         return sys.maxsize if self.rules.transactions is None else self.rules.transactions - self.progress.transaction
@@ -100,10 +112,13 @@ class Tracker:
             self.checkpoint.save(self.live, self.progress)
 
     def _publish_initial(self) -> None:
-        if self.files:
-            self.files.write(0, self.live.result)
-        if self.lines:
-            self.lines.everything(self.live.result)
+        if self.files or self.lines:
+            result = self.live.result
+            if self.files:
+                self.files.write(0, result)
+            if self.lines:
+                self.lines.everything(result)
+            del result
         self.live._result = None  # a copy of every value, which --changes never needs again
         self._save()
 
@@ -201,10 +216,12 @@ class Tracker:
             count -= 1  # nothing in it counts
         self._count_invalid(group)
         if count:
+            logging_began = time.perf_counter()
             if self.checkpoint and not self._from_file and not again:
                 self.checkpoint.journal.add_transactions(
                     progress.transaction + 1, group.bounds[: count + 1] + progress.position
                 )
+            flushing = time.perf_counter() - logging_began  # as long for a group of one, so no reason to shrink it
             if self.files:
                 self.files.write(progress.transaction + 1, self.live.result)
             if self.lines:
@@ -214,7 +231,7 @@ class Tracker:
             progress.transaction += count
             # A file is written from the whole result, which exists only for the group's last transaction.
             most = 1 if self.files else min(rules.batch_size, 2 * self._group_size)
-            self._group_size = max(1, min(most, int(count * GROUP_SECONDS / (now - started))))
+            self._group_size = max(1, min(most, int(count * GROUP_SECONDS / (now - started - flushing))))
         self.summary.operations += taken
         self._consume(taken)
         if group.error:

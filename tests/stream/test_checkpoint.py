@@ -1,4 +1,5 @@
 import json
+import os
 import resource
 import shutil
 import signal
@@ -161,3 +162,23 @@ def test_a_torn_log_is_read_as_far_as_it_is_whole_and_a_damaged_one_is_refused()
     for position in range(0, len(log), 11):
         with pytest.raises(ip.Error, match=r"damaged|newer"):
             resume_stored(log[:position] + bytes([log[position] ^ 4]) + log[position + 1 :])
+
+
+def test_the_log_is_on_the_device_before_a_result_appears(monkeypatch):
+    lines, _ = history(5)
+    flushed, flush, write_file = {}, os.fsync, ResultFiles.write
+
+    def noting(descriptor):
+        flush(descriptor)
+        flushed[os.fstat(descriptor).st_ino] = os.fstat(descriptor).st_size
+
+    def checking(self, transaction, result):
+        logs = [log.stat() for log in Path("saved").glob("log-*")]
+        assert not transaction or (logs and all(flushed.get(log.st_ino) == log.st_size for log in logs))
+        write_file(self, transaction, result)
+
+    monkeypatch.setattr(os, "fsync", noting)
+    monkeypatch.setattr(ResultFiles, "write", checking)
+    with piped("".join(lines)) as pipe:
+        sssp("--updates", pipe, "--edges", 1, "--out", "r", "--checkpoint", "saved")
+    assert len(results()) == 6

@@ -23,6 +23,7 @@ from ipregel.incremental.policy import Outcome, Policy
 from ipregel.incremental.spread import _piece
 from ipregel.incremental.spread.choice import restore_policy, start_policy
 from ipregel.incremental.spread.cutting import Origin, cut
+from ipregel.incremental.spread.meeting import Meeting
 from ipregel.incremental.spread.piece import NOTHING, Piece, SpreadSetting, letters
 from ipregel.incremental.spread.publishing import Fresh, Total, differing, rows_of, values_of
 from ipregel.incremental.spread.routing import Pinned, Router
@@ -70,7 +71,8 @@ class SpreadKeeper(Keeper):
         self.router = Router(piece, names, pinned)
         self.blank = not whole.ids.count  # there never was a vertex
         self.lonely = NOTHING  # the codes of the copies that the last batch left without an edge
-        self.sum, self.serving = Total(), False
+        self.sum, self.serving, self.meeting = Total(), False, Meeting.of(ranks)
+        self.number, self.handed_in = self.meeting.enrol(self), -1  # the version
 
     def _replan(self) -> Plan:
         graph, shell = self.graph, without_vertices(self.graph, self.names.initial)
@@ -134,7 +136,7 @@ class SpreadKeeper(Keeper):
         policy.edges_touched = policy.vertices_touched = 0
         policy.all_noted = False
         try:
-            with self.ranks.together():
+            with self.meeting.call():
                 self.router.evict(self.lonely)
                 if fill():
                     _piece.seal(graph)
@@ -324,12 +326,21 @@ class SpreadKeeper(Keeper):
         return every["code"][order], values_of(every["row"][order], self.dtype)
 
     def result(self, seconds: float) -> Result | None:  # type: ignore[override]
+        """Rank 0 must ask once at most for each version."""
         self.check_idle()
+        if self.ranks.rank and self.handed_in == self.version:
+            return None
+        self.meeting.meet(self.number)
+        codes, values = self.hand_in()
+        if self.ranks.rank:
+            return None
+        ids, values, _ = self.present(codes, values, NOTHING, self.divisor)
+        ids = names_array(ids.tolist()) if ids.dtype == object and len(ids) else ids
+        return Result(IdMap.of(ids), values, self.output, getattr(self.policy, "supersteps", 0), True, seconds)
+
+    def hand_in(self) -> tuple[np.ndarray, np.ndarray]:
         with self.ranks.together():
             slots = self.piece.owned()
-            codes, values = self._gather(Fresh(slots, rows_of(self.published, self.dtype)[slots]))
-            if self.ranks.rank:
-                return None
-            ids, values, _ = self.present(codes, values, NOTHING, self.divisor)
-            ids = names_array(ids.tolist()) if ids.dtype == object and len(ids) else ids
-            return Result(IdMap.of(ids), values, self.output, getattr(self.policy, "supersteps", 0), True, seconds)
+            gathered = self._gather(Fresh(slots, rows_of(self.published, self.dtype)[slots]))
+        self.handed_in = self.version
+        return gathered
