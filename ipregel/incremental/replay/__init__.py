@@ -15,6 +15,10 @@ def make_policy(name: str, setting: Setting) -> Policy:
     """`name` is MV or ME."""
     if name == "MV" and (reason := why_not_mv(setting.plan)):
         raise Error(f"policy MV is unsound for {setting.plan.typed.outline.name}: {reason}")
+    if hasattr(setting, "piece"):
+        from ipregel.incremental.replay.spreading import SpreadReplaying
+
+        return SpreadReplaying(name, setting)
     pace = setting.legacy or Pace()
     return Replaying(name, setting, pace.wasted) if pace.records else Unrecorded(name, setting, pace)
 

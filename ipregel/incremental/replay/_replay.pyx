@@ -10,16 +10,21 @@ import numpy as np
 cimport cython
 from cython.operator cimport dereference
 from cython.parallel cimport prange
-from libc.stdint cimport INT64_MAX
+from libc.stdint cimport INT64_MAX, UINT32_MAX
 from libc.stdlib cimport calloc
 from libcpp.algorithm cimport sort
 from libcpp.map cimport map
 from libcpp.string cimport string
+from libcpp.unordered_map cimport unordered_map
+from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
 from ipregel._core cimport *
 from ipregel.graph._mutable cimport Arcs, Delta, Touched
 from ipregel.incremental._policy cimport Policy
+
+cdef extern from "<algorithm>" namespace "std" nogil:
+    void inplace_merge[Iterator](Iterator, Iterator, Iterator)
 
 include "templates/history.pxi"
 include "upkeep.pxi"
@@ -28,6 +33,7 @@ include "logs.pxi"
 cdef enum:
     TOTAL_WEAR = 4096  # that a total may take, beyond one for each vertex
     SAMPLES = 1024
+    LONG_STEP = 1 << 14  # arcs and vertices, from which Ctrl-C must reach into a superstep
     SHARED_EDITS = 128  # with fewer edits than this, other threads cost more than they save
 
 
@@ -49,7 +55,7 @@ cdef void rouse_chunk(const Run* run, Worker* worker, const int64_t* listed, int
     cdef History* h = <History*>run.labels
     cdef int64_t vertex
     for vertex in range(begin, end):
-        if h.delta.alive[vertex]:
+        if h.delta.alive[vertex] and (not h.border.owners or is_own(h, vertex)):
             schedule(h, worker, vertex, run.superstep, run.superstep == h.cut)
 
 
@@ -68,7 +74,7 @@ cdef class Replay(Logs):
     cdef vector[Log*] fresh  # for each edited vertex
     cdef vector[uint8_t] differs  # likewise
     cdef int64_t budget, arcs_due, limit, rouse_at
-    cdef readonly int64_t reached  # the supersteps before this one have been replayed
+    cdef public int64_t reached  # the supersteps before this one have been replayed
 
     def __init__(self, harness, *layout):
         Logs.__init__(self, harness, *layout)
@@ -155,8 +161,16 @@ cdef class Replay(Logs):
         cdef int64_t step = self.next_step(), ahead
         while step < until:
             ahead = self.graph.vertex_count + self.machine.arcs if step == self.rouse_at else self.arcs_due
-            if ahead > self.budget - self.edges_touched - self.vertices_touched or not self.replay_step(step):
+            if ahead > self.budget - self.edges_touched - self.vertices_touched:
                 return False
+            if self.interruptible or ahead + self.edited.size() + self.touched.size() < LONG_STEP:
+                self.replay_step(step)
+            else:
+                with self.machine:
+                    self.replay_step(step)
+            if self.edges_touched + self.vertices_touched > self.budget:
+                return False
+            self.compare_totals(step)
             self.reached = step + 1
             step = self.next_step()
         self.reached = until
@@ -203,8 +217,8 @@ cdef class Replay(Logs):
             self.due.erase(step)
         # Nothing may fail between making an edit and listing its vertex, or a rollback would miss it.
         position = self.edited.size() + listed.size() + self.arcs_due
-        if self.edited.capacity() < <size_t>min(position, self.capacity):
-            self.edited.reserve(min(2 * position, self.capacity))
+        if self.edited.capacity() < <size_t>min(position, self.margin + self.capacity):
+            self.edited.reserve(min(2 * position, self.margin + self.capacity))
         self.work(self.route, self.early.data(), self.early.size(), self.arcs_due >= 4 * SHARED_EDITS)
         self.work(self.route, self.late.data(), self.late.size(), self.arcs_due >= 4 * SHARED_EDITS)
         self.work(open_chunk, listed.data(), listed.size(), listed.size() >= 4 * SHARED_EDITS)
@@ -215,27 +229,28 @@ cdef class Replay(Logs):
             if not edit.earlier:
                 self.edited.push_back(edit.vertex)
         self.vertices_touched += m.woken_count
-        return self.check()
+        return Logs.check(self)
 
     cdef int replay_step(self, int64_t step) except -1:
+        """It stops halfway if the budget runs out."""
         cdef Machine m = self.machine
         cdef Step* row = self.step_at(step)
         self.steps_before[step] = string(<char*>row, self.step_size)
-        m.run.superstep, m.run.totals = step, self.step_at(step - 1) + 1
+        m.run.superstep, m.run.totals = step, self.agreed(step - 1) + 1
         try:
             self.open_edits(step)
             if self.edges_touched + self.vertices_touched > self.budget:
-                return False
+                return 0
             shared = m.woken_count * (1 + self.h.at.size // 64) >= SHARED_EDITS or self.arcs_due >= SHARED_WORK
             row.active += self.work(self.replay, m.run.woken, m.woken_count, shared).active
-            self.check()
+            Logs.check(self)
             self.collect_due()
             self.list_senders()
             if self.h.at.totals:
                 self.update_totals(step, row)
         finally:
             m.run.totals = self.h.zeros
-        return True
+        return 0
 
     cdef int list_senders(self) except -1:
         cdef const Run* run = &self.machine.run
@@ -268,7 +283,6 @@ cdef class Replay(Logs):
         return 0
 
     cdef int update_totals(self, int64_t step, Step* row) except -1:
-        cdef const char* before = self.steps_before[step].data() + sizeof(Step)
         cdef char* totals = <char*>(row + 1)
         cdef const Memo* record
         cdef int64_t k
@@ -281,17 +295,24 @@ cdef class Replay(Logs):
                 if record:
                     self.merge(totals, member(record, self.h.at.totals))
             self.vertices_touched += self.graph.slots if row.active else 0
-        for k in range(<int64_t>self.read.size()):
+        return Logs.check(self)
+
+    cdef int compare_totals(self, int64_t step) except -1:
+        cdef const char* before = self.steps_before[step].data() + self.agreed_at + sizeof(Step)
+        cdef const char* totals = <const char*>(self.agreed(step) + 1)
+        cdef size_t k
+        for k in range(self.read.size() if self.h.at.totals else 0):
             if self.read[k] and totals[k] != before[k] and not self.h.everyone:
                 self.rouse_at = step + 1
-        return self.check()
+        return 0
 
     def show_values(self):
         """Bring the array of values up to the last replayed superstep, which the logged run did not outlast."""
         cdef int64_t vertex
         for vertex in self.edited:
-            show(&self.h, self.machine.run.values, vertex, latest(&self.h, vertex, self.reached))
-            self.note(vertex)
+            if vertex >= 0:
+                show(&self.h, self.machine.run.values, vertex, latest(&self.h, vertex, self.reached))
+                self.note(vertex)
 
     def finish(self):
         """Do all of the commit that could fail. Where `stop` ended the run, it ends at the superstep reached."""
@@ -300,7 +321,7 @@ cdef class Replay(Logs):
         cdef void* values = self.machine.run.values
         if self.stopped:
             self.limit = self.reached
-            for vertex in range(self.graph.slots if self.limit < self.supersteps_logged else 0):
+            for vertex in range(-self.margin, self.graph.slots if self.limit < self.supersteps_logged else -self.margin):
                 if h.logs[vertex] and not h.edits[vertex]:
                     if records_before(h, h.logs[vertex], self.limit) < h.logs[vertex].count:
                         self.edited.push_back(vertex)
@@ -313,7 +334,7 @@ cdef class Replay(Logs):
         else:
             for k in prange(count, nogil=True, num_threads=self.machine.threads, schedule="dynamic", chunksize=256):
                 self.prepare(k, values)
-        self.check()
+        Logs.check(self)
         for k in range(count):
             if self.differs[k]:
                 self.note(self.edited[k])
@@ -389,3 +410,6 @@ cdef class Replay(Logs):
         self.touched.clear()
         self.edited.clear()
         self.fresh.clear()
+
+
+include "relay.pxi"

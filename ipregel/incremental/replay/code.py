@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipregel.compiler import algebra, ir
-from ipregel.compiler.assembly import Extension, Module, Variant
+from ipregel.compiler.assembly import Extension, Module, Variant, template
 from ipregel.compiler.layouts import C_NAMES, function
 from ipregel.engine.plan import Plan
 from ipregel.incremental.policy import extend, switches
@@ -19,6 +19,8 @@ from ipregel.model.types import dtype_of
 TEMPLATES = Path(__file__).with_name("templates")
 PARTS = ("history", "rounding", "perform", "record", "route", "regather", "replay")
 CHUNKS = ("compute_chunk", "scatter_chunk", "route_chunk", "replay_chunk", "totals_chunk")
+# Templates that serve only some programs, and the chunk function of each.
+EXTRAS = {"factors": ["survey_chunk"], "strangers": ["strangers_chunk"], "copies": [], "ties": ["ties_chunk"]}
 REPLACED = ("compute", "push", "deliver_spinlock")
 DEGREES = {"vertex.out_degree", "vertex.in_degree", "vertex.out_weight"}
 
@@ -66,6 +68,12 @@ def _in_generate(typed: ir.TypedProgram) -> set[str]:
     return set(ir.operations(typed.methods["generate"].body)) if "generate" in typed.methods else set()
 
 
+def offer_reads_degrees(typed: ir.TypedProgram) -> bool:
+    """Otherwise `generate` is called by the sender, or does not read them."""
+    operations = _in_generate(typed)
+    return bool(operations & DEGREES) and any(name.startswith("edge.") for name in operations)
+
+
 def layout_of(plan: Plan, habits: Habits, module: Module, subtracts: bool) -> dict[str, int]:
     """The members of `Layout`. Parts that the program has no use for take no room, and have the offset 0."""
     outline, variant = plan.typed.outline, plan.choice.variant
@@ -95,15 +103,16 @@ def layout_of(plan: Plan, habits: Habits, module: Module, subtracts: bool) -> di
         "value_size": sizes["state"],
         "held_size": sizes["held"],
         "message_size": sizes["message"],
+        "sent_size": module.sent.itemsize,
         "index_size": 8 if variant.wide_indices else 4,
     }
 
 
-def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
+def extension_of(plan: Plan, habits: Habits, subtracts: bool, spread: bool) -> Extension:
     typed, form = plan.typed, plan.typed.outline.form
     proofs, leaves = proofs_of(plan), list(leaves_of(dtype_of(typed.outline.message)))
-    in_generate = _in_generate(typed)
     settings = {
+        "SPREAD": spread,
         "SUBTRACTS": subtracts,
         "WEARS": wears(plan, subtracts),
         "HAS_FLOAT32": any(leaf.dtype == np.float32 for leaf in leaves),
@@ -115,7 +124,7 @@ def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
         "LOOPS_OVER_OUT_EDGES": "out" in habits.loops,
         "LOOPS_OVER_IN_EDGES": "in" in habits.loops,
         "HAS_TOTALS": "contribute" in habits.operations,
-        "OFFER_READS_DEGREES": bool(in_generate & DEGREES) and any(name.startswith("edge.") for name in in_generate),
+        "OFFER_READS_DEGREES": offer_reads_degrees(typed),
     }
     hooks = [
         _exchange(leaves, proofs.inverse if subtracts else ()),
@@ -125,10 +134,17 @@ def extension_of(plan: Plan, habits: Habits, subtracts: bool) -> Extension:
         _reduce_into(form),
         *_same("same" in typed.methods and typed.outline.in_rounds),
     ]
-    linear = plan.choice.variant.linear
-    texts = [(TEMPLATES / f"{name}.pxi").read_text(encoding="utf-8") for name in (*PARTS, *["factors"] * linear)]
-    source = "\n\n".join([switches(settings), *texts, *hooks])
-    return extend(plan, source, (*CHUNKS, *["survey_chunk"] * linear), dict.fromkeys(REPLACED, ""))
+    variant, reshapes = plan.choice.variant, spread and offer_reads_degrees(typed)
+    wanted = {"factors": variant.linear, "strangers": spread, "copies": reshapes, "ties": spread and variant.order}
+    extras = [name for name in EXTRAS if wanted[name]]
+    texts = [(TEMPLATES / f"{name}.pxi").read_text(encoding="utf-8") for name in (*PARTS, *extras)]
+    replaces = dict.fromkeys(REPLACED, "")
+    if spread and habits.sends_by_id:
+        replaces["step_vertex"] = template("step_vertex.pxi").replace("index_of(c, id)", "addressee(c, site, id)")
+    if reshapes:
+        replaces["post_state"] = template("post_state.pxi").replace(" offer(", " own_offer(")
+    chunks = [*CHUNKS, *(chunk for name in extras for chunk in EXTRAS[name])]
+    return extend(plan, "\n\n".join([switches(settings), *texts, *hooks]), chunks, replaces)
 
 
 def _lanes(leaves: list[Leaf], position: int, **messages: str) -> tuple[str, dict[str, str]]:

@@ -4,6 +4,8 @@ cdef enum:
     KEPT_BYTES = 1 << 20  # of each thread's room for edits, between batches; more where the history is large
     MOST_SUPERSTEPS = (1 << 29) - 1  # that a record's stamp can hold
 
+cdef frozenset BY_VERTEX = frozenset(["logs", "edits", "correspondents", "locks", "touched", "last", "lengths"])
+
 ctypedef struct Step:  # the superstep's totals follow
     int64_t active
     double wear
@@ -34,23 +36,26 @@ cdef class Logs(Policy):
     cdef History h
     cdef dict owned  # the arrays that `h` points to
     cdef tuple pinned  # the same: the garbage collector may empty a dict before `__dealloc__` runs, but not a tuple
-    cdef int64_t capacity, desk_count
+    cdef int64_t capacity, margin, desk_count  # arrays by vertex have room for `margin` strangers before slot 0
     cdef size_t kept_bytes, totals_size, step_size
+    cdef size_t agreed_at  # where, across ranks, a step's row repeats for all ranks together; otherwise 0
     cdef string steps  # a row of zeros, and then one for each superstep
     cdef string ending  # the totals of the last one
     cdef public bint stopped  # `stop` ended the run
 
-    def __init__(self, harness, layout, leaves, size_t totals_size, bint sends_by_id):
+    def __init__(self, harness, layout, leaves, size_t totals_size, bint has_correspondents, bint spread):
         Policy.__init__(self, harness)
         self.h.at, self.totals_size = layout, totals_size
         self.step_size = sizeof(Step) + (totals_size + 7) // 8 * 8
+        self.agreed_at = self.step_size if spread else 0
+        self.step_size += self.agreed_at
         self.steps.resize(self.step_size)
         spare_size = 3 * self.h.at.message_size + 128 & ~63
         self.owned = {
             "leaves": np.array(leaves, np.int64),
             "zeros": np.zeros(self.h.at.size + totals_size, np.uint8),
             "spare": np.zeros((self.machine.threads, spare_size), np.uint8),
-            **{name: np.zeros(0, np.uintp) for name in ["logs", "edits"] + ["correspondents"] * sends_by_id},
+            **{name: np.zeros(0, np.uintp) for name in ["logs", "edits"] + ["correspondents"] * has_correspondents},
             **{name: np.zeros(0, np.uint8) for name in ("locks", "touched")},
         }
         self.h.leaves, self.h.zeros = <int64_t*>address(self.owned["leaves"]), <char*>address(self.owned["zeros"])
@@ -65,7 +70,7 @@ cdef class Logs(Policy):
 
     def __dealloc__(self):
         cdef int64_t k
-        for k in range(self.capacity):
+        for k in range(-self.margin, self.capacity):
             forget(&self.h, k)
         for k in range(self.desk_count):
             ip_free_arena(&self.h.desks[k].edits)
@@ -77,28 +82,36 @@ cdef class Logs(Policy):
         free(self.h.desks)
 
     def make_room(self, int64_t capacity):
-        if capacity <= self.capacity:
-            return
-        longer = {"woken": np.empty(capacity, np.int64)}
-        for name in self.owned.keys() & {"logs", "edits", "correspondents", "locks", "touched"}:
-            longer[name] = np.zeros(capacity, self.owned[name].dtype)
-            if name in ("logs", "correspondents"):  # the others are all zero between batches
-                longer[name][: self.capacity] = self.owned[name]
-        self.point_at(longer)
-        self.capacity = capacity
+        if capacity > self.capacity:
+            self.widen(capacity, self.margin, ("logs", "correspondents"))  # the others are all zero between batches
+
+    cdef widen(self, int64_t capacity, int64_t margin, kept):
+        cdef int64_t start = margin - self.margin
+        longer = {"woken": np.empty(margin + capacity, np.int64)}
+        if "woken" in kept:
+            longer["woken"][: self.machine.woken_count] = self.owned["woken"][: self.machine.woken_count]
+        for name in self.owned.keys() & BY_VERTEX:
+            longer[name] = np.zeros(margin + capacity, self.owned[name].dtype)
+            if name in kept:
+                longer[name][start : start + len(self.owned[name])] = self.owned[name]
+        self.own(longer)
+        # Finding an address runs no Python code, so no Ctrl-C can leave the pointers half changed.
+        self.h.logs, self.h.edits = <Log**>address(longer["logs"]) + margin, <Edit**>address(longer["edits"]) + margin
+        self.h.locks = <uint8_t*>address(longer["locks"]) + margin
+        self.h.touched = <uint8_t*>address(longer["touched"]) + margin
+        if "correspondents" in longer:
+            self.h.correspondents = <Correspondents**>address(longer["correspondents"]) + margin
+        if "last" in longer:
+            self.h.last = <const Taped**>address(longer["last"]) + margin
+            self.h.lengths = <uint32_t*>address(longer["lengths"]) + margin
+        if not self.h.recording:
+            self.machine.run.woken = <int64_t*>address(longer["woken"])
+        self.capacity, self.margin = capacity, margin
 
     cdef own(self, dict arrays):
         """None lets an array go."""
         self.owned = {name: array for name, array in (self.owned | arrays).items() if array is not None}
         self.pinned = tuple(self.owned.values())
-
-    cdef point_at(self, dict arrays):
-        """Finding an address runs no Python code, so no Ctrl-C can leave the pointers half changed."""
-        self.own(arrays)
-        self.h.logs, self.h.edits = <Log**>address(arrays["logs"]), <Edit**>address(arrays["edits"])
-        self.h.locks, self.h.touched = <uint8_t*>address(arrays["locks"]), <uint8_t*>address(arrays["touched"])
-        self.h.correspondents = <Correspondents**>address(arrays.get("correspondents"))
-        self.machine.run.woken = <int64_t*>address(arrays["woken"])
 
     cpdef int check(self) except -1:
         if self.h.exhausted:
@@ -113,16 +126,19 @@ cdef class Logs(Policy):
             self.steps.resize((step + 2) * self.step_size)
         return <Step*>(&self.steps[0] + (step + 1) * self.step_size)
 
+    cdef Step* agreed(self, int64_t step) except NULL:
+        return <Step*>(<char*>self.step_at(step) + self.agreed_at)
+
     def active_in(self, int64_t step):
-        return self.step_at(step).active
+        return self.agreed(step).active
 
     def totals_of(self, int64_t step):
-        return (<char*>(self.step_at(step) + 1))[: self.totals_size]
+        return (<char*>(self.agreed(step) + 1))[: self.totals_size]
 
     @property
     def supersteps_logged(self):
         cdef int64_t count = self.steps.size() // self.step_size - 1
-        while count and not self.step_at(count - 1).active:
+        while count and not self.agreed(count - 1).active:
             count -= 1
         return count
 
@@ -130,7 +146,7 @@ cdef class Logs(Policy):
     def nbytes(self):
         """What the history takes, without the allocator's own overhead."""
         cdef int64_t vertex, size = self.steps.size()
-        for vertex in range(self.capacity):
+        for vertex in range(-self.margin, self.capacity):
             size += bytes_held(&self.h, vertex)
         return size + self.recorded_bytes + sum([array.nbytes for name, array in self.owned.items() if name not in ("woken", "slab")])
 
@@ -159,9 +175,10 @@ cdef class Logs(Policy):
         self.h.recording = True
         self.h.counts[0], self.h.counts[1] = <uint32_t*>address(counts[0]), <uint32_t*>address(counts[1])
         if not records:
-            self.own({"last": np.zeros(self.capacity, np.uintp), "lengths": np.zeros(self.capacity, np.uint32)})
-            self.h.lengths = <uint32_t*>address(self.owned["lengths"])
-            self.h.last = <const Taped**>address(self.owned["last"])
+            size = self.margin + self.capacity
+            self.own({"last": np.zeros(size, np.uintp), "lengths": np.zeros(size, np.uint32)})
+            self.h.lengths = <uint32_t*>address(self.owned["lengths"]) + self.margin
+            self.h.last = <const Taped**>address(self.owned["last"]) + self.margin
             return
         self.make_slab(self.graph.slots * size)
         for vertex in prange(self.graph.slots, nogil=True, num_threads=self.team()):
@@ -178,9 +195,9 @@ cdef class Logs(Policy):
     def record_step(self, int64_t step, int64_t active):
         cdef int k
         self.step_at(step).active = active
-        memcpy(self.step_at(step) + 1, self.machine.run.totals, self.totals_size)
+        memcpy(self.step_at(step) + 1, self.machine.run.totals if active else self.h.zeros, self.totals_size)
         self.vertices_touched += active
-        for k in range(self.machine.chunk_count):
+        for k in range(self.machine.chunk_count if active else 0):
             self.edges_touched += self.machine.tallies[k].arcs + <int64_t>self.machine.tallies[k].amount
 
     def end_recording(self):
@@ -196,15 +213,15 @@ cdef class Logs(Policy):
         cdef History* h = &self.h
         cdef int64_t vertex, size = 0
         cdef int thread
-        for vertex in range(self.graph.slots):
+        for vertex in range(-self.margin, self.graph.slots):
             size += log_size(h, h.lengths[vertex]) if h.lengths[vertex] else 0
         self.make_slab(size)
         size = 0
-        for vertex in range(self.graph.slots):
+        for vertex in range(-self.margin, self.graph.slots):
             if h.lengths[vertex]:
                 h.logs[vertex] = <Log*>(h.slab + size)
                 size += log_size(h, h.lengths[vertex])
-        for vertex in prange(self.graph.slots, nogil=True, num_threads=self.team(), schedule="dynamic", chunksize=4096):
+        for vertex in prange(-self.margin, self.graph.slots, nogil=True, num_threads=self.team(), schedule="dynamic", chunksize=4096):
             if vertex + FORESIGHT < self.graph.slots:
                 ip_prefetch(h.last[vertex + FORESIGHT])
             untape(h, vertex)

@@ -7,11 +7,12 @@ import numpy as np
 
 from ipregel.compiler import ir
 from ipregel.graph.topology import Topology
+from ipregel.incremental.conditions import has_loops
 from ipregel.incremental.policy import Harness, Outcome, Setting, grown
 from ipregel.incremental.replay import code, scratch
 from ipregel.incremental.replay._replay import Replay
 from ipregel.incremental.replay.deferring import Pace
-from ipregel.incremental.replay.habits import habits_of
+from ipregel.incremental.replay.habits import SENDS, habits_of
 from ipregel.incremental.replay.holding import Holding
 from ipregel.incremental.replay.scratch import FIRST_WATCH
 from ipregel.incremental.replay.stopping import Stopping
@@ -26,18 +27,31 @@ CHEAP_BYTES = 1 << 24  # a history of this size is made again without a thought,
 CHEAP_BYTES_AN_ARC = 8  # and so is one that costs a small part of building the graph
 
 
+def allowance(budget: int, size: int) -> int:
+    """The budget counts steps of a run from scratch, whose dense supersteps cost far less for each than a replay.
+
+    A replay that fails may waste a part of what a long run costs, or of what building a graph of this size does.
+    """
+    return min(budget, SMALL_BUDGET) + min(budget // DENSE_GAIN, budget // (3 * DENSE_GAIN) + size // 8)
+
+
 class Replaying(Replay):
+    spread = False
+
     def __init__(self, name: str, setting: Setting, wasted: int = 0) -> None:
         self.name, self.habits = name, habits_of(setting.plan)
         self.plan = plan = code.replaying_plan(setting.plan, self.habits)
         self.outline, stops = plan.typed.outline, has_method(plan.program, "stop")
         if "vertex.out_weight" in self.habits.reached:
             setting.graph.keep_out_weights()
-        harness = Harness(dataclasses.replace(setting, plan=plan), code.extension_of(plan, self.habits, name == "MV"))
+        extension = code.extension_of(plan, self.habits, name == "MV", self.spread)
+        harness = Harness(dataclasses.replace(setting, plan=plan), extension)
         harness.proofs = None  # only the laws of `combine` are relied on, and no weight bears on those
         layout = code.layout_of(plan, self.habits, harness.module, name == "MV")
         offsets = [leaf.offset for leaf in code.leaves_of(dtype_of(self.outline.message))]
-        super().__init__(harness, layout, offsets, harness.module.totals.itemsize, self.habits.sends_by_id)
+        corresponds = self.habits.sends_by_id or (self.spread and not self.habits.operations.isdisjoint(SENDS))
+        super().__init__(harness, layout, offsets, harness.module.totals.itemsize, corresponds, self.spread)
+        self.interruptible = has_loops(plan) or self.spread
         self.stopping = Stopping(harness) if stops else None
         self.values = np.zeros(0, dtype_of(self.outline.value))
         self.may_cycle = bool(plan.choice.variant.order)
@@ -55,6 +69,10 @@ class Replaying(Replay):
     def supersteps(self) -> int:  # type: ignore[override]
         return max(self.supersteps_logged - self.outline.in_rounds, 0)
 
+    @property
+    def vertex_count(self) -> int:
+        return self.graph.vertex_count
+
     def grow(self, capacity: int) -> None:
         values = grown(self.values, capacity)
         self.machine.attach(values=values)
@@ -63,16 +81,19 @@ class Replaying(Replay):
 
     def compute(self, topology: Topology | None) -> None:
         self.resume()
-        threshold = self.holding.begin(self.graph.vertex_count)
+        threshold = self.holding.begin(self.vertex_count)
         counts = np.zeros((2, self.graph.slots), np.uint32)
         records = 0 if self.outline.rounds is None or self.stopping else self.outline.rounds + 1
         self.begin_recording(counts, records if records <= FEW_RECORDS else 0)
         if self.stopping:
             self.stopping.begin()
-        scratch.run_supersteps(self.harness, threshold, self.habits.writes_letters, self._record, self._look_for_cycle)
+        self._run(threshold)
         self.end_recording()
         if self.stopping:
             self.stopping.commit()
+
+    def _run(self, threshold: float) -> None:
+        scratch.run_supersteps(self.harness, threshold, self.habits.writes_letters, self._record, self._look_for_cycle)
 
     def _record(self, step: int, active: int) -> bool:
         self.record_step(step, active)
@@ -83,22 +104,25 @@ class Replaying(Replay):
         return self.stopping is not None and self.stopping.after(step, self.totals_of(step))
 
     def update(self, budget: int) -> int:
-        if self.holding.applies and not self.holding.admits(self.graph.vertex_count, self.count_changed):
+        if self.holding.applies and not self.holding.admits(self.vertex_count, self.count_changed):
             return Outcome.START_OVER
         ending = self._end(self.supersteps_logged) if self.shows_ending else None
-        # The budget counts steps of a run from scratch, whose dense supersteps cost far less for each than a replay.
-        # A replay that fails may waste a part of what a long run costs, or of what building the graph does.
-        items = self.machine.arcs + self.graph.slots
-        budget = min(budget, SMALL_BUDGET) + min(budget // DENSE_GAIN, budget // (3 * DENSE_GAIN) + items // 8)
-        if (least := self.least_work()) > budget:
-            return self._give_up(budget / least)
-        self.begin(budget, self.count_changed)
+        if (share := self._begin(budget)) < 1:
+            return self._give_up(share)
         if not (self._replay_until_stopped(self.stopping) if self.stopping else self._replay()):
             return self._give_up((self.reached + 1) / (self.supersteps_logged + 1))
         self.finish()
         if ending and self._end(self.reached if self.stopped else self.supersteps_logged) != ending:
             self.all_noted = True
         return Outcome.DONE
+
+    def _begin(self, budget: int) -> float:
+        """Returns the share of the least work that the budget allows. Below 1, nothing was begun."""
+        budget, least = allowance(budget, self.machine.arcs + self.graph.slots), self.least_work()
+        if least > budget:
+            return budget / least
+        self.begin(budget, self.count_changed)
+        return 1
 
     def _give_up(self, share: float) -> int:
         """`share` is about how much of the batch the budget would have paid for."""
@@ -108,7 +132,7 @@ class Replaying(Replay):
 
     @property
     def count_changed(self) -> bool:
-        return self.reads_count and self.old_vertex_count != self.graph.vertex_count
+        return self.reads_count and self.old_vertex_count != self.vertex_count
 
     def _end(self, count: int) -> tuple[int, bytes] | None:
         """What `output` can see of the end of the run, which it is now shown."""

@@ -1,8 +1,9 @@
 """A run from scratch in supersteps on the mutable graph, whether or not it is recorded."""
 
+import contextlib
 import dataclasses
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -18,35 +19,41 @@ from ipregel.model.types import dtype_of
 FIRST_WATCH = 4  # supersteps past the expected end before the first search for a cycle
 
 
+@contextlib.contextmanager
+def superstep_loop(harness: Harness, threshold: float, sends: bool, idle: np.ndarray) -> Iterator[Supersteps]:
+    """`idle` marks the slots that never run."""
+    machine, outline, entries = harness.machine, harness.outline, dict(harness.entries)
+    machine.configure(min(outline.rounds or 0, sys.maxsize), threshold)
+    arrays = {"halted": idle.view(np.uint8), **_mailboxes(harness, sends)}
+    machine.attach(**arrays)
+    if outline.form is Form.REDUCE:
+        entries.pop("scatter_chunk", None)
+    yield Supersteps(machine, entries, harness.totals.itemsize, harness.plan.choice.variant.pulls, False)
+    machine.attach(**dict.fromkeys(arrays), woken=None)
+
+
 def run_supersteps(
     harness: Harness, threshold: float, sends: bool, stops_after: Callable[[int, int], bool], watch: Callable[[], None]
 ) -> int:
     """`stops_after` is given each superstep and its number of active vertices. Returns the number of supersteps."""
-    machine, outline, entries = harness.machine, harness.outline, dict(harness.entries)
-    machine.configure(min(outline.rounds or 0, sys.maxsize), threshold)
-    arrays = mailboxes(harness, sends)
-    machine.attach(**arrays)
-    if outline.form is Form.REDUCE:
-        entries.pop("scatter_chunk", None)
-    loop = Supersteps(machine, entries, harness.totals.itemsize, harness.plan.choice.variant.pulls, False)
     watched_at = FIRST_WATCH
-    while not loop.finished:
-        step = loop.count
-        loop.advance(step + 1)
-        harness.check()
-        if loop.count > step and stops_after(step, loop.active_vertices):
-            break
-        if loop.count == watched_at and not loop.finished:
-            watch()
-            watched_at *= 2
-    machine.attach(**dict.fromkeys(arrays), woken=None)
+    with superstep_loop(harness, threshold, sends, harness.graph.alive() == 0) as loop:
+        while not loop.finished:
+            step = loop.count
+            loop.advance(step + 1)
+            harness.check()
+            if loop.count > step and stops_after(step, loop.active_vertices):
+                break
+            if loop.count == watched_at and not loop.finished:
+                watch()
+                watched_at *= 2
     return loop.count
 
 
-def mailboxes(harness: Harness, sends: bool) -> dict[str, np.ndarray]:
+def _mailboxes(harness: Harness, sends: bool) -> dict[str, np.ndarray]:
     """As in the engine, an array is doubled only where one superstep both reads and writes it."""
     count, pulls = harness.graph.slots, harness.plan.choice.variant.pulls
-    arrays = {"halted": (harness.graph.alive() == 0).view(np.uint8)}
+    arrays = {}
     for name, dtype, doubled in (
         ("inbox", dtype_of(harness.outline.message), sends),
         ("mail", np.dtype(np.uint8), sends),

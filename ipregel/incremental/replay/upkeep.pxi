@@ -15,7 +15,7 @@ cdef inline bint show(History* h, void* values, int64_t vertex, const Memo* reco
     """Puts the record's value in the array, and returns whether that changed it."""
     cdef char* slot = <char*>values + vertex * h.at.value_size
     cdef const char* value = member(record, h.at.state) if record else h.zeros
-    if memcmp(slot, value, h.at.value_size) == 0:
+    if vertex < 0 or memcmp(slot, value, h.at.value_size) == 0:
         return False
     memcpy(slot, value, h.at.value_size)
     return True

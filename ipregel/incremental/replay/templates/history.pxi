@@ -2,6 +2,9 @@
 #
 # Each vertex has a log, with a record for each superstep in which it had a message or changed anything. A batch never
 # writes to a log: it lays edits over them, which a commit moves in and a rollback drops.
+#
+# Across ranks, two kinds of sender have a log that only tells what reaches this rank. A border copy's holds its
+# broadcasts. A stranger's holds the letters of another rank's vertex; strangers have the indices from -1 down.
 
 from libc.stdlib cimport free, malloc, realloc
 
@@ -38,6 +41,7 @@ cdef enum:  # an edit's marks
     REROUTES = 16  # the broadcast differs on every arc
     REWIRED = 32  # the logged broadcast meets changed arcs
     REWRITES = 64  # the letters differ
+    RELAYS = 128  # the broadcast differs, even if no receiver here needs to hear of it
 
 cdef enum:
     PIECE = 1024  # of a sender's arcs, so that threads can share a hub
@@ -60,7 +64,7 @@ ctypedef struct Letters:
 
 ctypedef struct Layout:  # in bytes; a part that the program has no use for has the offset 0
     int64_t size, wear, state, state_size, value_size, held, held_size, message, message_size, sent, letters, totals
-    int64_t index_size
+    int64_t index_size, sent_size
 
 ctypedef struct Edit:
     Edit* earlier  # of the same vertex
@@ -102,8 +106,22 @@ ctypedef struct Desk:
     char* spare  # room for three messages
     char apart[64]  # keeps two threads off one cache line
 
+ctypedef struct Shape:
+    int64_t out_degree, in_degree
+    double out_weight
+
+# What a rank knows of the others.
+ctypedef struct Border:
+    const int32_t* owners  # by slot
+    int32_t rank
+    int64_t slots
+    const Shape* old_shapes  # the true degrees of the copies, before the batch
+    void* directory
+    int64_t (*address)(void* directory, int64_t id, int64_t site) noexcept nogil  # a number past all slots, or -1
+
 ctypedef struct History:
     Layout at
+    Border border
     const int64_t* leaves  # the offset of each number or vector within a message
     char* zeros  # a record's worth
     Log** logs
@@ -154,6 +172,11 @@ cdef inline void take_pool(Pool* pool, size_t size) noexcept nogil:
 
 cdef inline Desk* desk_of(History* h, Worker* worker) noexcept nogil:
     return h.desks + (worker - h.workers)
+
+
+cdef inline bint is_own(History* h, int64_t vertex) noexcept nogil:
+    """Across ranks: not a copy, a stranger or an address."""
+    return <uint64_t>vertex < <uint64_t>h.border.slots and h.border.owners[vertex] == h.border.rank
 
 
 cdef inline int64_t step_of(const Memo* record) noexcept nogil:
@@ -307,6 +330,17 @@ cdef inline void schedule(History* h, Worker* worker, int64_t vertex, int64_t st
         ip_append(&worker.found, &worker.fault, vertex, step_of(record_at(h, log, position)))
 
 
+cdef inline int64_t first_change(History* h, int64_t sender) noexcept nogil:
+    cdef int64_t low = 0, high = h.changed_count, middle
+    while low < high:
+        middle = (low + high) // 2
+        if h.changed[middle].sender < sender:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 cdef int by_key(const void* a, const void* b) noexcept nogil:
     cdef int64_t first = (<const int64_t*>a)[0], second = (<const int64_t*>b)[0]
     return (first > second) - (first < second)
@@ -339,6 +373,52 @@ cdef inline bint introduce(History* h, int64_t receiver, int64_t sender) noexcep
         h.correspondents[receiver], known.room = known, 2 * room + 1
     names_in(known)[count], known.count = sender, count + 1
     return grows
+
+
+cdef inline int64_t taped_size(History* h) noexcept nogil:
+    return sizeof(Taped) - sizeof(Memo) + (h.at.size + 7) // 8 * 8
+
+
+cdef inline Memo* next_record(History* h, Worker* worker, int64_t vertex) noexcept nogil:
+    """Room in a run from scratch, which stays free until `keep_record` is called."""
+    if not h.last:
+        return record_at(h, h.logs[vertex], h.logs[vertex].count)
+    cdef Taped* taped = <Taped*>peek_pool(h, &desk_of(h, worker).tape, taped_size(h))
+    if not taped:
+        return NULL
+    taped.earlier = h.last[vertex]
+    return &taped.record
+
+
+cdef inline void keep_record(History* h, Worker* worker, int64_t vertex) noexcept nogil:
+    cdef Pool* tape = &desk_of(h, worker).tape
+    if h.last:
+        h.last[vertex] = <Taped*>(tape.block + tape.used)
+        h.lengths[vertex] += 1
+        take_pool(tape, taped_size(h))
+    else:
+        h.logs[vertex].count += 1
+
+
+cdef inline const Memo* last_record(History* h, int64_t vertex) noexcept nogil:
+    """In a run from scratch. Before the first, a record of zeros."""
+    if h.last and h.last[vertex]:
+        return &h.last[vertex].record
+    if not h.last and h.logs[vertex].count:
+        return record_at(h, h.logs[vertex], h.logs[vertex].count - 1)
+    return <const Memo*>h.zeros
+
+
+cdef inline Letters* blank_letters(History* h, Desk* desk, int64_t count) noexcept nogil:
+    """They are pooled while recording."""
+    cdef size_t size = (letter_offset(h, count, count) + 7) // 8 * 8
+    cdef Letters* letters = <Letters*>(peek_pool(h, &desk.letters, size) if h.recording else malloc(size))
+    if not letters:
+        return <Letters*>give_up(h)
+    if h.recording:
+        take_pool(&desk.letters, size)
+    letters.count = count
+    return letters
 
 
 cdef inline bint in_slab(History* h, const Log* log) noexcept nogil:

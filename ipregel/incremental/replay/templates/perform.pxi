@@ -59,9 +59,25 @@ cdef inline bint equal_messages(Context* c, const char* a, const char* b) noexce
     return same_message(load_message(c, a, 0), load_message(c, b, 0))
 
 
+cdef inline int64_t address_of(Context* c, int64_t site, int64_t id) noexcept nogil:
+    """The number under which letters to another rank's vertex are kept. Only its owner knows if it exists."""
+    cdef History* h = history(c)
+    cdef int64_t address = h.border.address(h.border.directory, id, site)
+    if address < 0:
+        give_up(h)
+    return address if address >= 0 else c.current
+
+
+cdef inline int64_t addressee(Context* c, int64_t site, int64_t id) noexcept nogil:
+    cdef int64_t index = index_of(c, id)
+    return index if is_own(history(c), index) else address_of(c, site, id)
+
+
 cdef inline void deliver(Context* c, int64_t receiver, Message message) noexcept nogil:
     """A letter waits on the desk until the vertex has finished."""
     cdef Desk* desk = desk_of(history(c), c.worker)
+    if SPREAD and SENDS_BY_ID and receiver < history(c).border.slots and not is_own(history(c), receiver):
+        receiver = address_of(c, 0, id_of(c, receiver))  # or one receiver could have two numbers
     if add_slip(history(c), desk, receiver, desk.slip_count):
         store_message(c, desk.drafts, desk.slip_count - 1, message)
 
@@ -76,13 +92,9 @@ cdef inline size_t seal_letters(Context* c, History* h) noexcept nogil:
     if not desk.slip_count:
         return 0
     count = sort_slips(desk)
-    cdef size_t size = (letter_offset(h, count, count) + 7) // 8 * 8
-    letters = <Letters*>(peek_pool(h, &desk.letters, size) if h.recording else malloc(size))
+    letters = blank_letters(h, desk, count)
     if not letters:
-        return <size_t>give_up(h)
-    if h.recording:
-        take_pool(&desk.letters, size)
-    letters.count = count
+        return 0
     cdef const Slip* slips = desk.slips
     cdef const char* drafts = desk.drafts
     cdef char* messages = letter_at(h, letters, 0)

@@ -1,14 +1,14 @@
 # A run from scratch, in the engine's superstep loop, that writes the records as it goes.
 
-cdef inline void post_to(Context* c, History* h, int64_t receiver, int64_t sender, Message message) noexcept nogil:
-    """`sender` is -1 for a broadcast, which has left its superstep by the time it is pushed."""
+cdef inline void post_to(Context* c, History* h, int64_t receiver, int64_t sender, bint letter, Message message) noexcept nogil:
+    """Unlike a letter, a broadcast has left its superstep by the time it is pushed."""
     cdef uint8_t* flag = c.run.next_mail + receiver
     cdef bint first = (flag[0] if c.worker.alone else ip_acquire(flag)) == IP_EMPTY
-    cdef uint32_t* count = h.counts[(c.run.superstep + (sender >= 0)) & 1] + receiver
+    cdef uint32_t* count = h.counts[(c.run.superstep + letter) & 1] + receiver
     fold_in(c, <char*>c.run.next_inbox + receiver * size_of_message(c), first, message)
     if SUBTRACTS:
         count[0] = 1 if first else count[0] + 1
-    if SENDS_BY_ID and sender >= 0:
+    if letter and (SENDS_BY_ID or SPREAD and sender < 0):
         introduce(h, receiver, sender)
     ip_publish(flag, IP_FULL)
     if first:
@@ -31,7 +31,9 @@ cdef void scatter_chunk(const Run* run, Worker* worker, const int64_t* listed, i
             side = &run.sides[k]
             for arc in range(row_start(&side.forward, v.index), row_end(&side.forward, v.index)):
                 edge = edge_at(&side.forward, arc, v.index, side.against)
-                post_to(&c, history(&c), edge.far_end, -1, offer(&c, v.index, load_sent(&c, run.outbox, v.index), edge))
+                if SPREAD and not is_own(history(&c), edge.far_end):
+                    continue
+                post_to(&c, history(&c), edge.far_end, v.index, False, offer(&c, v.index, load_sent(&c, run.outbox, v.index), edge))
                 release(&c, mark)
 
 
@@ -44,7 +46,11 @@ cdef inline void post_letters(Context* c, History* h, int64_t sender, const Lett
         if position + FORESIGHT < count:
             ip_prefetch(<char*>c.run.next_inbox + receivers[position + FORESIGHT] * size_of_message(c))
             ip_prefetch(c.run.next_mail + receivers[position + FORESIGHT])
-        post_to(c, h, receivers[position], sender, load_message(c, messages, position))
+        if SPREAD and not is_own(h, receivers[position]):
+            continue
+        if SPREAD and sender < 0:
+            c.current = receivers[position]  # a stranger has no id to charge a fault to
+        post_to(c, h, receivers[position], sender, True, load_message(c, messages, position))
         release(c, mark)
 
 
@@ -62,25 +68,12 @@ cdef inline int64_t count_pulled(Context* c, int64_t receiver) noexcept nogil:
     return count
 
 
-cdef inline void keep_taped(History* h, Worker* worker, int64_t vertex, Taped* taped) noexcept nogil:
-    taped.earlier = h.last[vertex]
-    h.last[vertex] = taped
-    h.lengths[vertex] += 1
-    take_pool(&desk_of(h, worker).tape, taped_size(h))
-
-
-cdef inline int64_t taped_size(History* h) noexcept nogil:
-    return sizeof(Taped) - sizeof(Memo) + (h.at.size + 7) // 8 * 8
-
-
 cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
     cdef History* h = <History*>run.labels
     cdef Context c
     cdef Vertex v
     cdef Tally tally
     cdef Totals totals, contributed
-    cdef Log* log = NULL
-    cdef Taped* taped = NULL
     cdef Memo* record
     cdef const Memo* before
     cdef int64_t position, index, senders
@@ -101,6 +94,8 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
             fetch_bytes(record_at(h, h.logs[index + 4], c.run.superstep), h.at.size)
         if not c.run.pulling and c.run.halted[index] and not (c.run.has_mail and c.run.mail[index]):
             continue
+        if SPREAD and not is_own(h, index):
+            continue
         visit(&c, &v, index)
         senders = 0
         if c.run.has_mail and c.run.mail[index]:
@@ -113,19 +108,9 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
         if not v.has_message and c.run.halted[index]:
             continue
 
-        before = <const Memo*>h.zeros
-        if h.last:
-            taped = <Taped*>peek_pool(h, &desk_of(h, worker).tape, taped_size(h))
-            if not taped:
-                break
-            record = &taped.record
-            if h.last[index]:
-                before = &h.last[index].record
-        else:
-            log = h.logs[index]
-            record = record_at(h, log, log.count)
-            if log.count:
-                before = record_at(h, log, log.count - 1)
+        before, record = last_record(h, index), next_record(h, worker, index)
+        if not record:
+            break
         record.stamp = c.run.superstep << FLAG_BITS | v.has_message
         if SUBTRACTS:
             record.senders = senders
@@ -136,10 +121,7 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
         hold_in(&c, h, &v, record, before)
         perform(&c, h, &v, before)
         if write_down(&c, h, &v, record, before):
-            if h.last:
-                keep_taped(h, worker, index, taped)
-            else:
-                log.count += 1
+            keep_record(h, worker, index)
 
         store_value(&c, c.run.values, index, v.value)
         c.run.halted[index] = v.halted
@@ -153,6 +135,8 @@ cdef void compute_chunk(const Run* run, Worker* worker, const int64_t* listed, i
         if WRITES_LETTERS and letters_of(h, record):
             post_letters(&c, h, index, letters_of(h, record))
             tally.amount += letters_of(h, record).count
+        if SPREAD and (record.stamp & BROADCASTS or letters_of(h, record)):
+            ip_append(&worker.found, &worker.fault, index, 0)
         if HAS_TOTALS and h.at.totals:
             contributed = c.contributed
             merge_totals(&totals, &contributed)

@@ -7,7 +7,7 @@ cdef inline void add_candidates(Context* c, History* h, const Rows* rows, int64_
 
 
 cdef inline int64_t gather_letters(Context* c, History* h, int64_t receiver, char* total, int64_t count) noexcept nogil:
-    """Unless the program sends by id, a letter comes from a neighbour or from the vertex itself."""
+    """Unless the program sends by id, a letter comes from a neighbour, a stranger or the vertex itself."""
     cdef Desk* desk = desk_of(h, c.worker)
     cdef const Correspondents* known
     cdef const Slip* slips
@@ -15,13 +15,13 @@ cdef inline int64_t gather_letters(Context* c, History* h, int64_t receiver, cha
     cdef size_t mark = arena_mark(c)
     cdef int64_t position, step = c.run.superstep - 1
     desk.slip_count = 0
-    if SENDS_BY_ID:
+    if SENDS_BY_ID or SPREAD:
         take(h, c.worker, receiver)
         known = h.correspondents[receiver]
         for position in range(known.count if known else 0):
             add_slip(h, desk, names_in(known)[position], 0)
         leave(h, receiver)
-    else:
+    if not SENDS_BY_ID:
         if LOOPS_OVER_OUT_EDGES:
             add_candidates(c, h, &c.run.incoming, receiver)
         if LOOPS_OVER_IN_EDGES:

@@ -30,7 +30,7 @@ cdef inline void compare_letters(Context* c, History* h, Edit* edit) noexcept no
     edit.marks |= REWRITES
     for position in range(new.count if SENDS_BY_ID and new else 0):
         receiver = receiver_at(h, new, position)
-        if not letter_to(h, old, receiver):
+        if (not SPREAD or is_own(h, receiver)) and not letter_to(h, old, receiver):
             take(h, c.worker, receiver)
             if introduce(h, receiver, edit.vertex):
                 ip_append(&desk_of(h, c.worker).crowded, &c.worker.fault, receiver, 0)
@@ -41,15 +41,22 @@ cdef inline void compare_broadcasts(Context* c, History* h, Edit* edit) noexcept
     cdef const char* old = broadcast_of(h, edit.old)
     cdef const char* new = broadcast_of(h, outcome_of(edit))
     cdef const Touched* touched = touched_at(h.delta, edit.vertex) if h.touched[edit.vertex] else NULL
+    cdef bint reshaped
     if old and touched:
         edit.marks |= REWIRED
     if (old == NULL) != (new == NULL):
-        edit.marks |= REROUTES
-    elif old and not h.everyone:  # otherwise the receivers all gather afresh as it is
-        if not same_sent(load_sent(c, old, 0), load_sent(c, new, 0)):
-            edit.marks |= REROUTES
-        elif OFFER_READS_DEGREES and touched and degrees_changed(c, touched):
-            edit.marks |= REROUTES
+        edit.marks |= REROUTES | RELAYS
+    elif old and (SPREAD or not h.everyone):
+        reshaped = OFFER_READS_DEGREES and touched and degrees_changed(c, touched)
+        if reshaped or not same_sent(load_sent(c, old, 0), load_sent(c, new, 0)):
+            edit.marks |= RELAYS if h.everyone else RELAYS | REROUTES  # everyone gathers afresh as it is
+
+
+cdef inline void follow_log(Context* c, History* h, Edit* edit) noexcept nogil:
+    """For a copy or a stranger that the batch touched. It sends what it did, unless its owner says otherwise."""
+    if edit.vertex >= 0 and edit.old:
+        edit.marks = REWIRED | (KEPT if h.delta.alive[edit.vertex] and fan_out(c, edit.vertex) else VOID)
+    schedule(h, c.worker, edit.vertex, c.run.superstep + 1, False)
 
 
 cdef inline void run_again(Context* c, History* h, Vertex* v, Edit* edit, const Memo* before, const Memo* was) noexcept nogil:
@@ -123,7 +130,10 @@ cdef void replay_chunk(const Run* run, Worker* worker, const int64_t* listed, in
             fetch_bytes(edits[position + 2].old, h.at.size)
             fetch_bytes(member(edits[position + 2].old, h.at.state - h.at.size), h.at.state_size)
         visit(&c, &v, edits[position].vertex)
-        replay(&c, h, &v, edits[position])
+        if SPREAD and not is_own(h, v.index):
+            follow_log(&c, h, edits[position])
+        else:
+            replay(&c, h, &v, edits[position])
 
 
 cdef void totals_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:

@@ -39,7 +39,8 @@ cdef void amend(Context* c, History* h, int64_t receiver, const char* old, const
     """Either message may be NULL, for none."""
     cdef bint unsure = h.everyone or c.worker.fault.site
     cdef Edit* edit
-    if h.delta.alive[receiver] and (unsure or not old or not new or not equal_messages(c, old, new)):
+    cdef bint here = (not SPREAD or is_own(h, receiver)) and h.delta.alive[receiver]
+    if here and (unsure or not old or not new or not equal_messages(c, old, new)):
         take(h, c.worker, receiver)
         edit = edit_for(h, &c.run, c.worker, receiver)
         if edit and not edit.marks & REGATHER:
@@ -62,7 +63,10 @@ cdef inline const char* offered(Context* c, int64_t sender, const char* sent, Ed
 
 cdef inline void recall(Context* then, Context* now, Past* past, int64_t sender) noexcept nogil:
     cdef const Touched* touched = touched_at(history(now).delta, sender) if history(now).touched[sender] else NULL
-    if touched:
+    if SPREAD and not is_own(history(now), sender):
+        then[0] = now[0]
+        then.run.mutexes = <void*>history(now).border.old_shapes  # see copies.pxi
+    elif touched:
         look_back(then, now, past, touched)
     else:
         then[0] = now[0]
@@ -70,17 +74,11 @@ cdef inline void recall(Context* then, Context* now, Past* past, int64_t sender)
 
 cdef inline void rewire(Context* then, History* h, const Edit* edit) noexcept nogil:
     """Move the logged broadcast off the removed arcs and onto the added ones, as if the sender had not changed."""
-    cdef int64_t position = 0, high = h.changed_count, middle
+    cdef int64_t position = first_change(h, edit.vertex)
     cdef size_t mark = arena_mark(then)
     cdef const ChangedArc* changed
     cdef const char* message
     cdef Edge edge
-    while position < high:
-        middle = (position + high) // 2
-        if h.changed[middle].sender < edit.vertex:
-            position = middle + 1
-        else:
-            high = middle
     while position < h.changed_count and h.changed[position].sender == edit.vertex:
         changed = h.changed + position
         edge = changed_edge(
@@ -140,6 +138,26 @@ cdef inline void rewrite(Context* c, History* h, const Letters* old, const Lette
         given += gives
 
 
+cdef inline void fetch_receivers(Context* c, History* h, const Slip* tasks, int64_t count) noexcept nogil:
+    """A short row is over before its own prefetching begins, so that of several senders is done together."""
+    cdef const Rows* rows = &c.run.sides[0].forward
+    cdef int64_t position, sender, arc, receiver
+    cdef int stage
+    for stage in range(2):
+        for position in range(count):
+            if tasks[position].item == 0:
+                sender = (<const Edit*><size_t>tasks[position].key).vertex
+                for arc in range(row_start(rows, sender), min(row_end(rows, sender), row_start(rows, sender) + FORESIGHT)):
+                    receiver = neighbour(rows, arc)
+                    if stage:
+                        ip_prefetch(h.logs[receiver])
+                        fetch_bytes(record_at(h, h.logs[receiver], c.run.superstep - 1), 2 * h.at.size)
+                    else:
+                        ip_prefetch(h.logs + receiver)
+                        ip_prefetch(h.edits + receiver)
+                        ip_prefetch(h.locks + receiver)
+
+
 cdef void route_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
     """`listed` holds slips: a sender's edit, and a piece of its arcs, or -1 for its changed arcs and its letters."""
     cdef History* h = <History*>run.labels
@@ -153,6 +171,8 @@ cdef void route_chunk(const Run* run, Worker* worker, const int64_t* listed, int
     enter(&c, run, worker)
     worker.fault.halt = &unheard
     for position in range(begin, end):
+        if (position - begin) % FORESIGHT == 0:
+            fetch_receivers(&c, h, tasks + position, min(end - position, <int64_t>FORESIGHT))
         edit = <const Edit*><size_t>tasks[position].key
         visit(&c, &v, edit.vertex)
         if READS_EDGE:
