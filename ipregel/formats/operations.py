@@ -256,9 +256,9 @@ def read_updates(
         parts = list(parser.parse(text_pieces(source)))
     names = parser.names
     if not len(names):
-        return Updates.concatenate([part.updates for part in parts])
+        return Updates._concatenate([part.updates for part in parts])
     for updates, _, _, textual in parts:
         if not textual:
             updates.sources, updates.targets = map(names.intern_integers, (updates.sources, updates.targets))
     ascending, rank = rank_names(names, source, settings.ids, parser.first_text)
-    return with_ids(Updates.concatenate([part.updates for part in parts]), ascending[rank])
+    return with_ids(Updates._concatenate([part.updates for part in parts]), ascending[rank])

@@ -65,7 +65,7 @@ class Updates:
         return made
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Updates"]) -> Self:
+    def _concatenate(cls, parts: Sequence["Updates"]) -> Self:
         parts = [part for part in parts if len(part)]
         if not parts:
             return cls("", [], [])
@@ -86,7 +86,7 @@ class Updates:
         )
 
     def __add__(self, other: "Updates") -> Self:
-        return self.concatenate([self, other]) if isinstance(other, Updates) else NotImplemented
+        return self._concatenate([self, other]) if isinstance(other, Updates) else NotImplemented
 
     def __len__(self) -> int:
         return len(self.kinds)

@@ -46,7 +46,7 @@ class Chunk(NamedTuple):
         if len(chunks) < 2:
             return chunks[0] if chunks else NOTHING
         updates, *columns = zip(*chunks, strict=True)
-        return cls(Updates.concatenate(updates), *map(np.concatenate, columns))
+        return cls(Updates._concatenate(updates), *map(np.concatenate, columns))
 
     @property
     def size(self) -> int:
