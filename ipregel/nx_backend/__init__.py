@@ -44,7 +44,7 @@ weakly_connected_components = connected_components
 is_weakly_connected = is_connected
 number_weakly_connected_components = number_connected_components
 
-LEAST_NODES = 1000  # below this, starting a run takes longer than NetworkX's whole search
+LEAST_NODES = 5000  # below this, starting a run takes about as long as the whole search in NetworkX
 KINDS = {
     "alpha": numbers.Real,
     "tol": numbers.Real,

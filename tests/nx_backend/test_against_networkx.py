@@ -178,7 +178,7 @@ def test_weights_are_declined_and_networkx_takes_over(weight, monkeypatch):
         assert nx.single_source_dijkstra_path_length(graph, 0) == expected
 
 
-@pytest.mark.parametrize("size", [10, 2000])
+@pytest.mark.parametrize("size", [10, 5000])
 def test_with_priority_only_large_graphs_are_converted(size):
     graph = nx.path_graph(size)
     with nx.config(backend_priority=["ipregel"]):
