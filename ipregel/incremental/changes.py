@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+NO_MEMORY = "there is not enough memory for this batch; the graph and the result are as they were"
+
 
 class Group(NamedTuple):
     """The transactions that stand. The k-th has `ids[offsets[k] : offsets[k + 1]]`, in ascending order, and so on."""

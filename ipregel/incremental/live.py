@@ -21,7 +21,7 @@ from ipregel.graph.mutable import Names, complete
 from ipregel.graph.topology import Adjacency, Topology
 from ipregel.graph.updates import Updates
 from ipregel.incremental._session import Changes
-from ipregel.incremental.changes import Group
+from ipregel.incremental.changes import NO_MEMORY, Group
 from ipregel.incremental.choice import POLICIES, stand_in
 from ipregel.incremental.keeper import Keeper
 from ipregel.incremental.lineage import Lineage
@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from ipregel.ranks import Ranks
 
 Batch = Updates | Iterable[Sequence[Any]]
-NO_MEMORY = "there is not enough memory for this batch; the graph and the result are as they were"
 
 
 class Incremental:

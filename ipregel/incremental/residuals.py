@@ -10,7 +10,7 @@ from ipregel.engine.plan import Plan
 from ipregel.graph.topology import Topology
 from ipregel.incremental._local import LocalPolicy
 from ipregel.incremental.conditions import Unsound, has_loops, not_in_place, reads_vertex_count, stored, unproved
-from ipregel.incremental.policy import Harness, Setting, extend, grown, template
+from ipregel.incremental.policy import Harness, Setting, extend, grown, switches, template
 from ipregel.model.types import Array, Scalar, dtype_of
 
 RESIDUALS, RENEWAL, AUDIT = range(3)  # as in sweeps.pxi
@@ -36,11 +36,14 @@ def why_not_mf(plan: Plan) -> str | None:
 class Residuals(LocalPolicy):
     name = "MF"
     supersteps = 0
+    across = False  # ranks
 
     def __init__(self, setting: Setting) -> None:
         plan, outline = setting.plan, setting.plan.typed.outline
-        source = "\n\n".join(map(template, ["local.pxi", "residuals.pxi", "sweeps.pxi"]))
+        parts = ["local.pxi", "border.pxi", "residuals.pxi", "sweeps.pxi", *["exporting.pxi"] * self.across]
+        source = "\n\n".join([switches({"ACROSS": self.across}), *map(template, parts)])
         chunks = [f"{name}_chunk" for name in ("follow", "undo", "report", "load", "haul", "survey", "relist")]
+        chunks += ["export_chunk", "receive_chunk"] * self.across
         super().__init__(Harness(setting, extend(plan, source, chunks)), reads_vertex_count(plan))
         self.interruptible = has_loops(plan)
         self.taken, self.residuals, self.flags = np.zeros(0), np.zeros(0), np.zeros(0, np.uint8)

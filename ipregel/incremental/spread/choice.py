@@ -10,13 +10,14 @@ from ipregel.incremental.conditions import Unsound
 from ipregel.incremental.policy import Policy
 from ipregel.incremental.spread.parents import SpreadParents
 from ipregel.incremental.spread.piece import SpreadSetting
+from ipregel.incremental.spread.residuals import SpreadResiduals
 
 
 def make_policy(name: str, setting: SpreadSetting, capacity: int) -> Policy:
     """With room for so many slots, and nothing computed."""
-    setting.piece.agree(why_not(name, setting.plan) or ("it does not run across ranks" if name == "MF" else None))
-    if name == "MP":
-        policy: Policy = SpreadParents(setting)
+    setting.piece.agree(why_not(name, setting.plan))
+    if name in ("MF", "MP"):
+        policy: Policy = (SpreadResiduals if name == "MF" else SpreadParents)(setting)
     else:
         from ipregel.incremental import replay
 

@@ -1,9 +1,10 @@
 """Takes a batch through every rank's piece and policy, all or nothing. It is ../_session.pyx for several ranks."""
 
+import contextlib
 import dataclasses
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ipregel.defines import parse_defines
 from ipregel.engine.plan import Plan, check_weights, make_plan
 from ipregel.engine.result import Result
+from ipregel.engine.run import OutOfMemory
 from ipregel.errors import Error
 from ipregel.graph._mutable import MutableGraph, mask_of
 from ipregel.graph.ids import IdMap, names_array
@@ -18,6 +20,7 @@ from ipregel.graph.mutable import Names, without_vertices
 from ipregel.graph.ranking import distinct
 from ipregel.graph.topology import Adjacency, Topology
 from ipregel.incremental._policy import clear_faults
+from ipregel.incremental.changes import NO_MEMORY
 from ipregel.incremental.keeper import BUDGET_SHARE, LEAST_BUDGET, UNLIMITED, Keeper
 from ipregel.incremental.policy import Outcome, Policy
 from ipregel.incremental.spread import _piece
@@ -43,6 +46,25 @@ class Report(NamedTuple):
     vertices_touched: int
     restarted: bool
     changed: int
+
+
+@contextlib.contextmanager
+def _wanting_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise Error(NO_MEMORY) from None
+
+
+@contextlib.contextmanager
+def _naming_memory() -> Iterator[None]:
+    """Only the text of an error reaches the other ranks, and a stream must not take this one for a bad line."""
+    try:
+        yield
+    except Error as error:
+        if str(error).endswith(NO_MEMORY):
+            raise OutOfMemory(str(error)) from None
+        raise
 
 
 class SpreadKeeper(Keeper):
@@ -136,7 +158,7 @@ class SpreadKeeper(Keeper):
         policy.edges_touched = policy.vertices_touched = 0
         policy.all_noted = False
         try:
-            with self.meeting.call():
+            with _naming_memory(), self.meeting.call(), _wanting_memory():
                 self.router.evict(self.lonely)
                 if fill():
                     _piece.seal(graph)
@@ -157,10 +179,10 @@ class SpreadKeeper(Keeper):
         self.stale = True
         try:
             rows_of(self.published, self.dtype)[fresh.slots] = fresh.rows
-            if successor is policy:
-                policy.commit()
-            else:
+            if successor is not policy:
                 self.adopt(successor)
+            elif self.followed:
+                policy.commit()
             self.stale = False
         finally:
             graph.commit()
@@ -207,7 +229,8 @@ class SpreadKeeper(Keeper):
         piece.vertex_count, piece.edge_count = piece.vertex_count + int(born), piece.edge_count + int(gained)
         piece.weights = float(notes[:, 5].min()), float(notes[:, 6].max())
         piece.attach(policy.machine)
-        if not changed and not unsound:
+        self.followed = bool(changed or unsound)
+        if not self.followed:
             return policy, lonely
         if (not outside or self.admit_weights()) and not unsound:
             with policy.machine:

@@ -79,9 +79,12 @@ cdef inline void credit(Context* c, Local* s, int64_t index, double amount, doub
     cdef double before = s.residuals[index]
     if amount != 0 and save(c, s, index):
         s.residuals[index] = before + amount
-        s.sums.unsent += fabs(before + amount) - fabs(before)
         s.sums.noise += EPSILON * (fabs(before) + fabs(amount))
-        enlist(c, s, index, least)
+        if not is_copy(s, index):
+            s.sums.unsent += fabs(before + amount) - fabs(before)
+            enlist(c, s, index, least)
+        elif not s.flags[index] & PENDING and append_index(&s.outbox, &c.worker.fault, index):
+            s.flags[index] |= PENDING
 
 
 cdef inline void set_taken(Context* c, Local* s, int64_t index, double taken, double least) noexcept nogil:
@@ -268,12 +271,17 @@ cdef void follow_chunk(const Run* run, Worker* worker, const int64_t* listed, in
             amend(&c, s, &delta.removed, s.cursor, -1, &spare)
         elif s.phase == SUPPLY and s.cursor < delta.added.count:
             amend(&c, s, &delta.added, s.cursor, 1, &spare)
+        elif s.phase == REGRADE and s.cursor < delta.touched_count and is_copy(s, delta.touched[s.cursor].index):
+            pass  # it takes nothing in, so its arcs have carried nothing here
         elif s.phase == REGRADE and s.cursor < delta.touched_count:
             s.vertices += 1
             regrade(&c, s, delta.touched + s.cursor, &spare)
             if not delta.touched[s.cursor].was_alive:  # the tolerance might allow it a value of zero, but that looks wrong
                 s.threshold = INFINITY
                 pass_on(&c, s, delta.touched[s.cursor].index)
+        elif ACROSS and s.phase == s.barrier:
+            s.status = FINISHED
+            continue
         else:
             next_phase(s)
             continue

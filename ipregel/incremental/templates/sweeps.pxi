@@ -7,7 +7,7 @@ cdef enum:
 
 
 cdef inline void carry(Context* c, Local* s, int64_t index, double amount) noexcept nogil:
-    if s.same_along and fan_out(c, index):
+    if s.same_along and fan_out(c, index) and not is_copy(s, index):
         amount *= factor_of(c, index, first_edge(c, index))
     s.carried[index] = amount
 
@@ -30,7 +30,8 @@ cdef inline double arriving(Context* c, Local* s, int64_t index) noexcept nogil:
             arc += 4
         while arc < end:
             edge = edge_at(&side.backward, arc, index, not side.against)
-            total += carried[edge.far_end] * (1.0 if s.same_along else factor_of(c, edge.far_end, edge))
+            if s.same_along or not is_copy(s, edge.far_end):
+                total += carried[edge.far_end] * (1.0 if s.same_along else factor_of(c, edge.far_end, edge))
             arc += 1
     return (total + second) + (third + fourth)
 
@@ -59,12 +60,12 @@ cdef void haul_chunk(const Run* run, Worker* worker, const int64_t* listed, int6
     cdef double amount, total = 0
     enter(&c, run, worker)
     for index in range(begin, end):
-        if not s.delta.alive[index]:
+        if not s.delta.alive[index] or is_copy(s, index):
             continue
         amount = arriving(&c, s, index)
-        if listed[0] == RESIDUALS:
+        if listed[0] == RESIDUALS or ACROSS:
             amount += s.residuals[index]
-        else:
+        if listed[0] != RESIDUALS:
             begin_vertex(&c, &v, index)
             amount += v.message - s.taken[index]
         total += fabs(amount)
@@ -86,7 +87,7 @@ cdef void survey_chunk(const Run* run, Worker* worker, const int64_t* listed, in
     cdef int64_t index
     enter(&c, run, worker)
     for index in range(begin, end):
-        if s.delta.alive[index]:
+        if s.delta.alive[index] and not is_copy(s, index):
             begin_vertex(&c, &v, index)
             mass += fabs(s.taken[index])
             total += v.value + s.taken[index]
