@@ -47,7 +47,7 @@ class Job(NamedTuple):
 
     def run(self, ranks: int | None, threads: int) -> Measured:
         source = self.workload.source if self.app == "sssp" else None
-        given = {"pagerank": ["--rounds", ROUNDS], "sssp": ["--source", source], "cc": []}[self.app]
+        given = {"pagerank": f"--rounds {ROUNDS}", "sssp": f"--source {source}"}.get(self.app, "").split()
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder, "out.npz")
             words: list[object] = [sys.executable, Path(__file__).with_name("launch.py"), PATIENCE]

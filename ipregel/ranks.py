@@ -31,10 +31,12 @@ from ipregel.threads import MAX_THREADS, cgroup_quotas, resolve_threads, usable_
 
 LONGEST_MESSAGE = 1 << 30  # bytes; before MPI 4, a count is a 32-bit integer
 SPIN_SECONDS = 1e-4  # of a wait, before the core is left to others
+LEAST_SLEEP, LONGEST_SLEEP = 1e-5, 2e-3
 ALARM_SECONDS = 0.5  # that a failed rank waits for the others before it interrupts them
 ABORT_SECONDS = 8.0  # and before it has the launcher end them
 WATCH_SECONDS = 0.1
-DATA, ALARM = 1, 2  # tags
+FEW = 16  # ranks, whose envelopes go faster as single messages, with no padding, than by MPI's all-to-all
+ENVELOPE, DATA, ALARM = 0, 1, 2  # tags
 HEAD = struct.Struct("=qq")  # of an envelope: the call, and the length of the data
 NOTHING = np.empty(0, np.uint8)
 REDUCTIONS = {"sum": np.add, "min": np.minimum, "max": np.maximum}
@@ -93,7 +95,7 @@ class Ranks:
         self.describe: Callable[[BaseException], str] = _described
         self.last_words: Callable[[str], None] = logging.getLogger("ipregel").critical
         self._mpi = _mpi()
-        self._slot = min(max(8192 // self.size // 64 * 64, 64), 2048)
+        self._slot = 8192 if self.size <= FEW else max(8192 // self.size // 64 * 64, 64)
         self._outgoing, self._incoming = (memoryview(bytearray(self._slot * self.size)) for _ in range(2))
         self._others = [(self.rank + step) % self.size for step in range(1, self.size)]
         self._lock = threading.Lock()  # held in a collective, where the watcher must not interrupt
@@ -223,15 +225,19 @@ class Ranks:
         return received
 
     def _transfer(self, call: Call, parcels: list[np.ndarray]) -> tuple[list[int], list[np.ndarray]]:
-        slot, room = self._slot, self._slot - HEAD.size
+        slot, room, requests = self._slot, self._slot - HEAD.size, []
         for rank in self._others:
-            length, start = len(parcels[rank]), rank * slot + HEAD.size
-            HEAD.pack_into(self._outgoing, rank * slot, call, length)
+            length, start = len(parcels[rank]), rank * slot
+            HEAD.pack_into(self._outgoing, start, call, length)
+            end = start + HEAD.size + (length if length <= room else 0)
             if 0 < length <= room:
-                self._outgoing[start : start + length] = parcels[rank].data
+                self._outgoing[end - length : end] = parcels[rank].data
+            if self.size <= FEW:
+                requests.append(self._comm.Irecv(self._incoming[start : start + slot], rank, ENVELOPE))
+                requests.append(self._comm.Isend(self._outgoing[start:end], rank, ENVELOPE))
             self.bytes_sent += length
         self.collectives += 1
-        self._wait([self._comm.Ialltoall(self._outgoing, self._incoming)])
+        self._wait(requests if self.size <= FEW else [self._comm.Ialltoall(self._outgoing, self._incoming)])
         calls, received, requests = [int(call)] * self.size, list(parcels), []
         for rank in self._others:
             calls[rank], length = HEAD.unpack_from(self._incoming, rank * slot)
@@ -250,7 +256,7 @@ class Ranks:
     def _wait(self, requests: list[Any], flowing: bool = False) -> None:
         """MPI's own waiting keeps its core busy, which may be the core that the awaited rank needs.
 
-        Data that are `flowing` move only while both ends look, so then the core is offered but nobody sleeps.
+        Data that are `flowing` move only while both ends look, so then the naps stay short.
         """
         started = time.perf_counter()
         while True:
@@ -259,11 +265,8 @@ class Ranks:
                     waited = time.perf_counter() - started
                     if waited < SPIN_SECONDS:
                         continue
-                    if flowing:
-                        os.sched_yield()
-                    else:
-                        time.sleep(min(waited / 16, 0.002))
-                    if self._failure and not flowing and waited > ALARM_SECONDS:
+                    time.sleep(LEAST_SLEEP if flowing else min(waited / 16, LONGEST_SLEEP))
+                    if self._failure and self.depth and not flowing and waited > ALARM_SECONDS:
                         self._hurry(waited)
                 return
             except KeyboardInterrupt as error:  # the buffers are MPI's until the requests are done
@@ -333,7 +336,7 @@ def _described(error: BaseException) -> str:
 
 def _bytes_of(array: np.ndarray) -> np.ndarray:
     """NumPy refuses this view of objects and texts, whose bytes are addresses."""
-    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    return array.ravel().view(np.uint8)
 
 
 def _like(model: np.ndarray, data: np.ndarray) -> np.ndarray:

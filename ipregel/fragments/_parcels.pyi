@@ -9,3 +9,6 @@ def encode(indices: ndarray, into: ndarray) -> int:
 
 def decode(data: ndarray, into: ndarray) -> int:
     """Returns the number of indices."""
+
+def copy_items(source: ndarray, target: ndarray, indices: ndarray, width: int, scatters: bool) -> None:
+    """Between arrays of bytes. The indices are the target's if it `scatters`, and otherwise the source's."""

@@ -1,6 +1,7 @@
-"""The indices of a parcel. They ascend, so each travels as its gap from the last, in groups of seven bits."""
+"""Packs parcels. Their indices ascend, so each travels as its gap from the last, in groups of seven bits."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
 
 ctypedef fused index_t:
     uint32_t
@@ -51,3 +52,27 @@ def decode(const uint8_t[::1] data, int64_t[::1] into):
                 into[count], shift = index, 0
                 count += 1
     return count
+
+
+cdef inline void move(
+    const uint8_t* source, uint8_t* target, const int64_t[::1] indices, size_t width, bint scatters
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(indices.shape[0]):
+        if scatters:
+            memcpy(target + indices[k] * width, source + k * width, width)
+        else:
+            memcpy(target + k * width, source + indices[k] * width, width)
+
+
+def copy_items(const uint8_t[::1] source, uint8_t[::1] target, const int64_t[::1] indices, size_t width, bint scatters):
+    if not indices.shape[0] or not width:
+        return
+    with nogil:
+        # The usual widths get copies of the loop, in which the C compiler knows them.
+        if width == 8:
+            move(&source[0], &target[0], indices, 8, scatters)
+        elif width == 4:
+            move(&source[0], &target[0], indices, 4, scatters)
+        else:
+            move(&source[0], &target[0], indices, width, scatters)

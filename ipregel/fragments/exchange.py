@@ -94,9 +94,9 @@ class Exchange:
             self._wanted[key] = self._wanted_here(key)
         most = self._most(arrays)
         for _, (indices, columns) in self._trade([_among(each, flags, most) for each in self._wanted[key]], arrays):
-            flags[indices] = 1
+            _parcels.mark(indices.view(np.uint64), flags)
             for array, column in zip(arrays, columns, strict=True):
-                array[indices] = column
+                _parcels.copy_items(bytes_of(column), bytes_of(array), indices, _width(array), True)
 
     def named(self, names: Collection[str]) -> np.ndarray:
         """A flag for each vertex that is in one of these arrays of this process's fragments."""
@@ -187,7 +187,7 @@ def _packed(indices: np.ndarray | None, arrays: Sequence[np.ndarray], more: bool
     sizes = [len(indices) * _width(array) for array in arrays]
     data, done = np.empty(HEAD + sum(map(_aligned, sizes)) + 10 * len(indices), np.uint8), HEAD
     for array, size in zip(arrays, sizes, strict=True):
-        array.take(indices, 0, _items(data[done : done + size], array), "clip")  # the mode that needs no copy
+        _parcels.copy_items(bytes_of(array), data[done : done + size], indices, _width(array), False)
         done += _aligned(size)
     gaps = _parcels.encode(indices, data[done:])
     data[:HEAD].view(np.int64)[:] = more, len(indices), gaps

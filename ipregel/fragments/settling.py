@@ -1,6 +1,7 @@
 """A kernel that keeps the best of its messages converges within each fragment before the others hear of it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +16,8 @@ BYTES_PER_ROW = 64  # of the seeds and the buckets
 SAMPLED_WEIGHTS = 63
 WIDTH_FACTOR = 32  # a bucket spans this many typical steps, over the square of the mean degree
 BLOCK = 1 << 14  # of other processes' vertices, which get their first values together
+TURNS = 4  # rounds among which a rank shares its fragments, where most vertices have copies
+LEADERS = (1, 4, 16, 64, 256)  # the best seeds go ahead in groups that end here
 BUCKETS = 256  # among which seeds are spread where no weight gives a scale
 
 
@@ -22,6 +25,8 @@ class Settling:
     def __init__(self, session: Session) -> None:
         self.session, self.driver = session, session.driver
         self.least_first = session.plan.choice.variant.order == "least"
+        self.is_local = self.driver.workspace.border_copies < session.count // 2
+        self.floods = self.is_local and bool(session.plan.proofs and session.plan.proofs.identity)
         with self.driver.allocating(*session.costs(session.along(True), BYTES_PER_ROW)):
             session.new_values(True)
             # `due` flags the vertices that have yet to send. An owner can lower its flags, but copies are many.
@@ -69,8 +74,12 @@ class Settling:
         for each in self.started if driver.splits else [driver.exchange.owned]:
             for part in parts(each.start, each.stop):
                 np.not_equal(session.values[part], worst, out=self.due[part].view(bool))
+        most, last = self._at_once(), -1
         while True:
             numbers = driver.flagged(self.due, driver.splits)
+            if len(numbers) > most:
+                numbers = sorted(numbers, key=lambda number: number <= last)[:most]
+            last = numbers[-1] if numbers else last
             due = sum(int(np.count_nonzero(self.due[driver.parts[number].owned])) for number in numbers)
             busy, active = driver.exchange.total(len(numbers), due)
             if not busy:
@@ -85,6 +94,16 @@ class Settling:
                 lower(self.next_due)
             rounds += 1
             driver.history.record(int(active))
+
+    def _at_once(self) -> int:
+        """The fragments in a round. Where few edges stay inside one, work done on stale values is done again.
+
+        Within a process each fragment sees what the one before it found, and short rounds give ranks the same.
+        """
+        driver = self.driver
+        if driver.exchange.alone or self.is_local or driver.splits or driver.pipeline.buffer_size < len(driver.own):
+            return len(driver.own)
+        return max(math.ceil(len(driver.own) / TURNS), driver.lanes)
 
     def _absorb(self, parcel: Parcel) -> None:
         values, offered = self.session.values, parcel.columns[0]
@@ -105,8 +124,10 @@ class Settling:
             keys = session.values[indices].astype(np.float64)
             keys *= 1 if self.least_first else -1
             rows += turn.shift
-            settle = session.launch.entries["settle_chunk"]
-            turn.call(_buckets.settle, turn.machine, settle, rows, keys, self._width(keys, arrays))
+            settle, width = session.launch.entries["settle_chunk"], self._width(keys, arrays)
+            for group in _leaders_first(keys) if self.floods else [slice(None)]:
+                if len(seeds := rows[group]):
+                    turn.call(_buckets.settle, turn.machine, settle, seeds, keys[group], width)
 
     def _width(self, keys: np.ndarray, arrays: Arrays) -> float:
         """Narrow buckets repeat little work, and wide ones need few barriers. The answer does not depend on it."""
@@ -119,3 +140,17 @@ class Settling:
         else:
             width = (float(keys.max()) - float(keys.min())) / BUCKETS
         return width if 1e-300 < width < math.inf else 1.0
+
+
+def _leaders_first(keys: np.ndarray) -> Iterator[np.ndarray]:
+    """Values that pass on unchanged never leave their bucket, where all would flood the fragment one after another.
+
+    If the best goes alone, the seeds that it overtakes are skipped.
+    """
+    count = min(LEADERS[-1], len(keys))
+    best = np.sort(np.partition(keys, count - 1)[:count])
+    leading = np.flatnonzero(keys <= best[-1])
+    groups = np.searchsorted(best[np.minimum(LEADERS, count) - 1], keys[leading])
+    for group in range(len(LEADERS)):
+        yield leading[groups == group]
+    yield np.flatnonzero(keys > best[-1])

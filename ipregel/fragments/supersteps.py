@@ -39,7 +39,7 @@ class Supersteps:
                 session.attach(held=budget.zeros(count, module.held))
             self.parents = _Parents(session) if watched else None
         self.launch.machine.configure(min(session.outline.rounds or 0, sys.maxsize), threshold)
-        self.count = self.senders = self.arcs = 0
+        self.count = self.senders = self.arcs = self.mailed = 0
         self.awake: set[int] | None = None  # the fragments with a vertex that has not halted; None for any
 
     def _mailboxes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,15 +113,16 @@ class Supersteps:
         self.awake = set(np.flatnonzero(tallies[:, 1]).tolist())
         has_mail = len(self.mailboxes) > 1 and any_raised(self.mailboxes[1][1])
         counts = driver.exchange.total(*tallies.sum(axis=0).tolist(), int(has_mail))
-        active, still_awake, self.senders, self.arcs, mailed = map(int, counts)
+        active, still_awake, self.senders, self.arcs, self.mailed = map(int, counts)
         if active:
             self.count += 1
             driver.history.record(active)
-        return not (still_awake or self.senders or mailed)
+        return not (still_awake or self.senders or self.mailed)
 
     def _deliver(self) -> None:
         session, driver = self.session, self.driver
         inbox, mail = self.mailboxes[-1]
+        leaving = self.mailed or self.senders  # whether any process may have mail for another's vertex
         if self.senders:
             if driver.splits:
                 driver.exchange.to_copies(self.sent, [self.outbox])
@@ -129,6 +130,7 @@ class Supersteps:
             if self._should_pull(sending):
                 if not driver.splits:
                     driver.exchange.to_copies(self.sent, [self.outbox], session.neighbours(False))
+                    leaving = self.mailed
                 driver.sweep(self._with_arcs(False), session.along(False), self._pull)
             else:
                 driver.sweep(sorted(set(sending).intersection(self._with_arcs(True))), session.along(True), self._push)
@@ -139,7 +141,7 @@ class Supersteps:
                 lower(self.sent)
         if self.parents:
             self.parents.adopt(inbox, mail)
-        else:
+        elif leaving:
             driver.exchange.to_owners(mail, [inbox], session.absorb)
 
     def _with_arcs(self, forward: bool) -> list[int]:

@@ -1,5 +1,6 @@
 """Run under mpiexec by test_ranks.py, on three ranks."""
 
+import itertools
 import os
 import threading
 import time
@@ -26,7 +27,8 @@ def parcel(source, target, length):
 @case
 def parcels_of_any_length_arrive():
     ipregel.ranks.LONGEST_MESSAGE = 1001
-    for length in (0, 1, 14, 15, 16, 84, 85, 3000):
+    for few, length in itertools.product((0, 16), (0, 1, 85, 86, 340, 341, 3000)):
+        ipregel.ranks.FEW = few
         received = ranks.all_to_all([parcel(me, target, length) for target in range(size)])
         for source, got in enumerate(received):
             np.testing.assert_array_equal(got, parcel(source, me, length), strict=True)
@@ -44,7 +46,7 @@ def gathers_and_broadcasts():
 
 @case
 def reductions():
-    for length in (0, 1, 5000):
+    for length in (0, 1, 511, 512, 5000):
         every = np.random.default_rng(1).random((size, length, 2))
         for how in ("sum", "min", "max"):
             np.testing.assert_array_equal(ranks.reduce(every[me], how), getattr(every, how)(axis=0), strict=True)

@@ -1,8 +1,6 @@
 """With a real mpiexec. Starting one is slow, so the scripts beside this file have many cases each."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,11 +9,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from launching import mpiexec
 
 from ipregel.fragments import _parcels
 
 HERE = Path(__file__).parent
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}")
 FAULTY = """
 import os, signal, time
 from fragment_support import Least
@@ -36,18 +34,6 @@ class Deaf(Least):
             raise ValueError("not today")
         time.sleep(3600)
 """
-
-
-def mpiexec(folder, size, *arguments):
-    command, path = [MPIEXEC, "-n", str(size), sys.executable, *map(str, arguments)], str(HERE.parent)
-    with subprocess.Popen(
-        command, cwd=folder, env=os.environ | {"PYTHONPATH": path}, text=True, stdout=-1, stderr=-1
-    ) as job:
-        try:
-            out, err = job.communicate(timeout=900)
-        finally:
-            job.terminate()  # a kill would leave the ranks running
-    return job.returncode, out, err
 
 
 @pytest.mark.parametrize("script", ["collectives.py", "runs.py"])
