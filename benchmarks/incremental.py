@@ -4,6 +4,7 @@ Half of the updates insert edges that were held out of the graph, and half delet
 """
 
 import argparse
+import functools
 import json
 import tempfile
 import time
@@ -141,6 +142,22 @@ def curves(changing: Changing, options: argparse.Namespace, report: Report) -> N
             trial.check()
 
 
+def floods(changing: Changing, options: argparse.Namespace, report: Report) -> None:
+    """Batches that delete a large share of all edges, or bring them back."""
+    rebuild, edges = changing.seconds_to_rebuild(), changing._base()
+    order = np.random.default_rng(2).permutation(edges.shape[1])
+    for policy in options.policies:
+        trial = Trial(changing, CURVES[policy], policy)
+        for share in options.shares:
+            chosen = edges[:, order[: int(share * len(order))]]
+            seconds = [timed(functools.partial(trial.live.apply, ip.Updates(kind, *chosen))) for kind in "da"]
+            title = f"{trial.title} under {policy}, {share:.0%} of the edges: slower batch over rebuild and run"
+            print(f"{title}: {seconds[0]:.2f} s to delete, {seconds[1]:.2f} s to add, {rebuild + trial.scratch:.2f} s")
+            report.ratio(title, max(seconds) / (rebuild + trial.scratch), most=1.5)
+        if options.check:
+            trial.check()
+
+
 def graphbolt(changing: Changing, options: argparse.Namespace, report: Report) -> None:
     """Its time is what it reports for changing the graph and for the result, without reading the stream."""
     if not options.graphbolt:
@@ -194,7 +211,7 @@ def plot(path: Path, graphs: list[Changing]) -> None:
     figure.savefig(path, bbox_inches="tight", metadata={"Date": None, "Creator": None})
 
 
-SUITES = {"batches": batches, "rates": rates, "curves": curves, "graphbolt": graphbolt}
+SUITES = {"batches": batches, "rates": rates, "curves": curves, "floods": floods, "graphbolt": graphbolt}
 
 
 def main() -> None:
@@ -204,7 +221,8 @@ def main() -> None:
     add("--suites", nargs="*", choices=SUITES, default=list(SUITES), help="default: all")
     add("--graphs", nargs="+", default=["kron22", "grid22"], help="kronSCALE, gridSCALE or files (default: scale 22)")
     add("--apps", nargs="+", choices=TARGETS, default=list(TARGETS), help="of the suite `batches` (default: all)")
-    add("--policies", nargs="+", choices=CURVES, default=list(CURVES), help="of the suite `curves` (default: all)")
+    add("--policies", nargs="+", choices=CURVES, default=list(CURVES), help="of `curves` and `floods` (default: all)")
+    add("--shares", nargs="+", type=float, default=[0.1, 0.5, 1], help="of the edges, in `floods` (default: 0.1 0.5 1)")
     add("--graphbolt", type=Path, metavar="BINARY", help="GraphBolt's SSSP, built without edge data")
     add("--graphbolt-batches", type=int, default=8, help="it writes every vertex after each (default: 8)")
     add("--threads", type=int, default=2, help="default: 2")

@@ -28,6 +28,8 @@ class MutableGraph:
         """A copy of the graph, with the same indices. It needs both directions, and sorted rows."""
     def change(self, updates: Updates, simple: bool = False) -> ndarray:
         """Apply operations whose ids are codes, and seal the batch. Returns which of them were ignored."""
+    def seal_unlisted(self) -> None:
+        """Seal a batch that nobody will follow. No arcs are listed, and only the vertices that came or went."""
     def commit(self) -> None: ...
     def rollback(self) -> None: ...
     def attach(self, m: Machine) -> None:

@@ -18,10 +18,11 @@ from libcpp.vector cimport vector
 from ipregel._core cimport MAX_CHUNKS, degree, neighbour_at, row_end, row_start, weight_at
 
 
-cdef extern from "_mutable_store.h" namespace "mutation" nogil:
+cdef extern from "_mutable_bulk.h" namespace "mutation" nogil:
     enum:
         RECORD
         WARMED "mutation::Store::WARMED"
+        FEWEST "mutation::Bulk::FEWEST"
     cppclass Column:
         char* data
         size_t width
@@ -48,7 +49,7 @@ cdef extern from "_mutable_store.h" namespace "mutation" nogil:
         Store() except +
         Counts now, before
         cbool directed, keeps_out_weights
-        int weight_type
+        int weight_type, threads
         Slots slots
         Pool out, reverse
         vector[double] out_weights
@@ -64,9 +65,14 @@ cdef extern from "_mutable_store.h" namespace "mutation" nogil:
         void keep_out_weights() except +
         void clear_padding(Pool&)
         void seal() except +
+        void seal_unlisted() except +
         void commit()
         void rollback()
         size_t bytes()
+    cppclass Bulk:
+        @staticmethod
+        int64_t reach(Store&, const Operation*, int64_t)
+        void apply(Store&, const Operation*, int64_t, cbool, uint8_t*) except +
 
 cdef enum:
     VERTEX_COST = 8  # in arcs, for balancing chunks
@@ -143,6 +149,7 @@ cdef class MutableGraph:
         cdef Store* store = store_of(self)
         ids, weights = topology.ids, topology.outgoing.weights
         self.directed = store.directed = topology.directed
+        store.threads = threads
         self.wide = topology.index_type.itemsize == 8
         if weights is not None and weights.dtype.names:
             self.record_type, store.weight_type = weights.dtype, RECORD
@@ -181,25 +188,18 @@ cdef class MutableGraph:
     cdef int apply(self, const Operation* operations, int64_t count, bint simple, uint8_t* ignored) except -1:
         """The operations are well formed. After an exception, roll back."""
         cdef Store* store = store_of(self)
-        cdef const Operation* each
-        cdef int64_t k
-        cdef bint done
+        cdef Bulk bulk
+        cdef int64_t k = 0, reach
         try:
-            for k in range(count):
-                each = operations + k
-                if count >= 8 and k % WARMED == 0:
-                    self.warm(each, count - k)
-                if k % SIGNAL_STRIDE == SIGNAL_STRIDE - 1:
+            while k < count:
+                reach = Bulk.reach(store[0], operations + k, count - k) if count - k >= FEWEST else count - k
+                if reach >= FEWEST:
+                    bulk.apply(store[0], operations + k, reach, simple, ignored + k)
                     PyErr_CheckSignals()
-                if not each.has_target:
-                    done = store.add_vertex(each.source) if each.kind == c"a" else store.delete_vertex(each.source)
-                elif each.kind == c"a":
-                    done = store.add_edge(each.source, each.target, each.weight if each.has_weight else 1, each.record, simple)
-                elif each.kind == c"d":
-                    done = store.delete_edge(each.source, each.target, each.has_weight, each.weight, each.record)
                 else:
-                    done = store.reweight(each.source, each.target, each.weight, each.record)
-                ignored[k] = not done
+                    reach = min(reach + FEWEST // 4, count - k)
+                    apply_in_turn(self, operations + k, reach, simple, ignored + k)
+                k += reach
         except OverflowError:
             raise Error("the graph has outgrown its 32-bit vertex indices: build it with id_bits=64") from None
         return 0
@@ -217,6 +217,10 @@ cdef class MutableGraph:
     cdef int seal(self) except -1:
         store_of(self).seal()
         return self.refresh()
+
+    def seal_unlisted(self):
+        store_of(self).seal_unlisted()
+        self.refresh()
 
     cpdef commit(self):
         store_of(self).commit()
@@ -350,6 +354,29 @@ cdef class MutableGraph:
                 else:
                     (<uint32_t*>to_neighbours)[offset[k] + arc] = place[neighbour_at(rows, start + arc, False)]
         return offsets.astype(np.uint64 if offset[count] >= 2**32 else np.uint32), neighbours, weights
+
+
+cdef int apply_in_turn(MutableGraph graph, const Operation* operations, int64_t count, bint simple, uint8_t* ignored) except -1:
+    cdef Store* store = store_of(graph)
+    cdef const Operation* each
+    cdef int64_t k
+    cdef bint done
+    for k in range(count):
+        each = operations + k
+        if count >= 8 and k % WARMED == 0:
+            graph.warm(each, count - k)
+        if k % SIGNAL_STRIDE == SIGNAL_STRIDE - 1:
+            PyErr_CheckSignals()
+        if not each.has_target:
+            done = store.add_vertex(each.source) if each.kind == c"a" else store.delete_vertex(each.source)
+        elif each.kind == c"a":
+            done = store.add_edge(each.source, each.target, each.weight if each.has_weight else 1, each.record, simple)
+        elif each.kind == c"d":
+            done = store.delete_edge(each.source, each.target, each.has_weight, each.weight, each.record)
+        else:
+            done = store.reweight(each.source, each.target, each.weight, each.record)
+        ignored[k] = not done
+    return 0
 
 
 cdef void balance(Machine m) noexcept:

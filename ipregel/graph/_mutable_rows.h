@@ -6,9 +6,6 @@
 #ifndef IPREGEL_MUTABLE_ROWS_H
 #define IPREGEL_MUTABLE_ROWS_H
 
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
 #include <cstdint>
@@ -18,18 +15,14 @@
 #include <new>
 #include <vector>
 
+#include "buffers.h"
+
 namespace mutation {
 
 inline uint64_t scramble(uint64_t word) {
     word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9ULL;
     word = (word ^ (word >> 27)) * 0x94D049BB133111EBULL;
     return word ^ (word >> 31);
-}
-
-/* GCC drops a function that only prefetches, as having no effect. The empty assembly is one. */
-inline void prefetch(const void *address) {
-    __builtin_prefetch(address);
-    asm volatile("");
 }
 
 /* An array whose width is chosen at run time. It grows by `realloc`, which remaps a large block without copying it. */
@@ -52,10 +45,7 @@ struct Column {
         char *grown = (char *)realloc(data, count * width + 1);
         if (!grown) throw std::bad_alloc();
         data = grown, room = count;
-#ifdef MADV_HUGEPAGE
-        size_t before = (size_t)data % getpagesize();
-        if (room * width >= 1 << 22) madvise(data - before, before + room * width, MADV_HUGEPAGE);
-#endif
+        prefer_huge_pages(data, room * width);
     }
     char *at(int64_t k) const { return data + k * width; }
     int64_t operator[](int64_t k) const { return width == 4 ? ((uint32_t *)data)[k] : ((int64_t *)data)[k]; }
@@ -121,6 +111,7 @@ struct Strays {
 class Pool {
 public:
     static constexpr int64_t SCANNED = 256;  // the longest row that is searched by scanning
+    static constexpr int64_t PAGE = 64;  // rows that share an entry of `hubs`
     Column starts, ends, neighbours, weights;
     int64_t rows = 0, used = 0;
 
@@ -148,12 +139,15 @@ public:
         rows++;
     }
 
-    /* After this, `push` cannot fail. Rows shrink only between batches, so undoing a deletion never needs it. */
-    void make_room(int64_t v) {
+    /* After this, threads may search and change rows, within their room, if no two of them share a page. */
+    void prepare_for_threads() { hubs.resize(std::max<size_t>(hubs.size(), rows / PAGE + 1)); }
+
+    /* After this, so many calls of `push` cannot fail. Rows shrink only between batches, so undoing needs no room. */
+    void make_room(int64_t v, int64_t more = 1) {
         int64_t count = degree(v);
-        if (count < capacity(sizes[v])) return;
-        if (count >= INT32_MAX) throw std::bad_alloc();
-        int size = size_for(count + count / 4 + 1);
+        if (count + more <= capacity(sizes[v])) return;
+        if (count + more > INT32_MAX) throw std::bad_alloc();
+        int size = size_for(count + std::max(count / 4 + 1, more));
         int64_t start = allocate(size);
         memcpy(neighbours.at(start), neighbours.at(starts[v]), count * neighbours.width);
         memcpy(weights.at(start), weights.at(starts[v]), count * weights.width);
@@ -242,7 +236,6 @@ public:
 private:
     enum : uint8_t { SORTED, LOOSE, INDEXED };
     std::vector<uint8_t> sizes, orders;
-    static constexpr int64_t PAGE = 64;
     using Page = std::array<std::unique_ptr<Strays>, PAGE>;
     std::vector<std::unique_ptr<Page>> hubs;  // by vertex, with a page only where there is one
     std::vector<int64_t> idle[256];  // the starts of freed blocks, by size

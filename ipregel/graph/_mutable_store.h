@@ -4,8 +4,11 @@
 
 #include <cmath>
 #include <limits>
+#include <tuple>
 
 #include "_mutable_slots.h"
+#include "_mutable_warming.h"
+#include "buffers.h"
 
 namespace mutation {
 
@@ -71,7 +74,7 @@ public:
         double least, greatest;
     } now{}, before{};
     bool directed = true;
-    int weight_type = NONE;
+    int weight_type = NONE, threads = 1;
     Slots slots;
     Pool out, reverse;  // an undirected graph has only the first
     std::vector<double> out_weights;
@@ -122,71 +125,24 @@ public:
         return add_edge(source, target, number, record, false);
     }
 
-    /* Brings into the cache what some operations will read. Their searches go in step, so that the misses overlap. */
-    static constexpr int WARMED = 32;
+    static constexpr int WARMED = SEARCHES / 2;
     void warm(const int64_t *ends, const bool *searches, int count) noexcept {
-        struct Search {
-            const Pool *pool;
-            int64_t row, neighbour;
-            bool wanted;
-            const Strays *strays = nullptr;
-            int64_t start = 0, low = 0, high = 0;
-
-            void prefetch_middle() const {
-                prefetch(pool->neighbours.at(start + (low + high) / 2));
-                if (strays) prefetch(&strays->marks[(low + high) / 2 / 64]);
-            }
-        } all[2 * WARMED];
-        int known = 0, open = 0;
+        Search all[SEARCHES];
+        int known = 0;
         for (int k = 0; k < count; k++) slots.prefetch(ends[2 * k]), slots.prefetch(ends[2 * k + 1]);
         for (int k = 0; k < count; k++) {
             int64_t u = slots.slot_of(ends[2 * k]), v = slots.slot_of(ends[2 * k + 1]);
             if (u < 0 || v < 0) continue;
             all[known++] = {&out, u, v, searches[k]}, all[known++] = {&in(), v, u, searches[k]};
-            out.prefetch_row(u), in().prefetch_row(v), prefetch(&slots.alive[u]), prefetch(&slots.alive[v]);
+            prefetch(&slots.alive[u]), prefetch(&slots.alive[v]);
         }
-        for (int k = 0; k < known; k++) {
-            Search &s = all[k];
-            int64_t last = s.pool->ends[s.row] - s.wanted;
-            prefetch(s.pool->neighbours.at(last)), prefetch(s.pool->weights.at(last));
-            if ((s.strays = s.pool->indexed(s.row))) prefetch(s.strays), prefetch(s.strays + 1);
-        }
-        for (int k = 0; k < known; k++) {
-            Search s = all[k];
-            s.start = s.pool->starts[s.row], s.high = s.pool->degree(s.row);
-            if (s.strays) prefetch(&s.strays->table[s.strays->home(s.neighbour)]);
-            if (!s.wanted || !s.high) continue;
-            if (s.strays) {
-                prefetch(&s.strays->table[s.strays->home(s.pool->neighbours[s.start + s.high - 1])]);
-                s.high = s.strays->sorted_end;
-            }
-            if (!s.pool->is_loose(s.row)) s.prefetch_middle(), all[open++] = s;
-            else
-                for (int64_t place = 0; place < std::min(s.high, Pool::SCANNED); place += 16) {
-                    prefetch(s.pool->neighbours.at(s.start + place));
-                    if (place % 64 == 0) prefetch(s.pool->weights.at(s.start + place));
-                }
-        }
-        while (open)
-            for (int k = open - 1; k >= 0; k--) {
-                Search &s = all[k];
-                int64_t middle = (s.low + s.high) / 2;
-                if (s.high - s.low < 4) {
-                    prefetch(s.pool->weights.at(s.start + middle));
-                    s = all[--open];
-                    continue;
-                }
-                int64_t place = s.strays ? s.strays->skip(middle, s.high) : middle;
-                bool beyond = place < s.high && s.pool->neighbours[s.start + place] < s.neighbour;
-                s.low = beyond ? place + 1 : s.low, s.high = beyond ? s.high : middle;
-                s.prefetch_middle();
-            }
+        warm_rows(all, known);
     }
 
     void keep_out_weights() {
         if (keeps_out_weights) return;
         out_weights.resize(slots.count);
-        for (int64_t v = 0; v < slots.count; v++) out_weights[v] = sum_of_weights(v);
+        weigh_all();
         keeps_out_weights = true;
     }
 
@@ -217,6 +173,14 @@ public:
         list_vertices();
     }
 
+    /* For a batch that nobody will follow: lists only the vertices that came or went. */
+    void seal_unlisted() {
+        net.clear();
+        list_vertices();
+        unlisted = true;
+        if (keeps_out_weights) weigh_all();
+    }
+
     void commit() noexcept {
         for (const Change &edge : journal)
             if (edge.copies < 0) out.release_if_empty(edge.source), in().release_if_empty(edge.target);
@@ -228,7 +192,8 @@ public:
             if (edge->copies > 0) erase(edge->source, edge->target, edge->weight, -1);
             else push(edge->source, edge->target, edge->weight);
         for (auto life = lives.rbegin(); life != lives.rend(); ++life) slots.alive[life->first] = life->second;
-        if (keeps_out_weights)
+        if (keeps_out_weights && unlisted) weigh_all();
+        else if (keeps_out_weights)
             for (const Vertex &v : touched) out_weights[v.index] = weighed ? v.out_weight : sum_of_weights(v.index);
         now = before;
         finish();
@@ -237,11 +202,13 @@ public:
     size_t bytes() const { return out.bytes() + reverse.bytes() + slots.bytes() + 8 * out_weights.size(); }
 
 private:
-    std::vector<Change> journal, net, spare;  // the journal has edges, and the others arcs
+    friend class Bulk;
+    Buffer<Change> journal, net, spare;  // the journal has edges, and the others arcs
     std::vector<std::pair<int64_t, bool>> lives;  // a vertex that came or went, and whether it was alive
     std::vector<std::pair<int64_t, int64_t>> arrivals;
     std::vector<char> records;
     bool weighed = false;  // `touched` has the old out-weights
+    bool unlisted = false;
 
     template <class List> static void make_room(List &list, size_t more) {
         if (list.size() + more > list.capacity()) list.reserve(2 * list.size() + more);
@@ -259,7 +226,7 @@ private:
             if (list->count > 1 << 18) list->sources = Column(), list->targets = Column(), list->weights = Column();
             list->count = 0;
         }
-        before = now;
+        before = now, unlisted = false;
         out.tidy(now.arcs), reverse.tidy(now.arcs);
     }
 
@@ -316,9 +283,12 @@ private:
             convert(out, forward, type), convert(reverse, backward, type);
             weight_type = type;
         }
-        now.least = std::min(now.least, number), now.greatest = std::max(now.greatest, number);
+        count_weight(number);
         return {number};
     }
+
+    void count_weight(double number) { now.least = std::min(now.least, number), now.greatest = std::max(now.greatest, number); }
+    void count_edge(int64_t u, int64_t v, int64_t copies) { now.edges += copies, now.arcs += directed || u == v ? copies : 2 * copies; }
 
     void convert(Pool &pool, Column &wider, int type) noexcept {
         for (int64_t v = 0; v < pool.rows; v++)
@@ -329,18 +299,26 @@ private:
 
     /* The copy with the wanted weight, or else the lightest: the choice must not depend on the order of a row. */
     int64_t choose(int64_t u, int64_t v, const Weight *wanted) noexcept {
+        if (weight_type != RECORD) return choose_number(out, u, v, wanted ? &wanted->number : nullptr, now.least);
         int64_t best = -1;
         out.each(u, v, [&](int64_t arc) {
             const char *stored = out.weights.at(arc);
-            if (weight_type == RECORD) {
-                bool exact = wanted && !memcmp(stored, &records[wanted->bits], record_mask.size());
-                if (exact || best < 0 || memcmp(stored, out.weights.at(best), record_mask.size()) < 0) best = arc;
-                return exact;
-            }
-            double number = decode(weight_type, stored);
-            bool exact = wanted ? number == wanted->number || weight_type == NONE : number == now.least;
-            if (exact || best < 0 || number < decode(weight_type, out.weights.at(best))) best = arc;
+            bool exact = wanted && !memcmp(stored, &records[wanted->bits], record_mask.size());
+            if (exact || best < 0 || memcmp(stored, out.weights.at(best), record_mask.size()) < 0) best = arc;
             return exact;
+        });
+        return best;
+    }
+
+    /* No weight is below `least`. Of two zeros, the negative one goes first. */
+    int64_t choose_number(Pool &pool, int64_t row, int64_t neighbour, const double *wanted, double least) const noexcept {
+        int64_t best = -1;
+        std::tuple<bool, double, bool> best_rank;
+        pool.each(row, neighbour, [&](int64_t arc) {
+            double number = decode(weight_type, pool.weights.at(arc));
+            std::tuple<bool, double, bool> rank{wanted && number != *wanted, number, !std::signbit(number)};
+            if (best < 0 || rank < best_rank) best = arc, best_rank = rank;
+            return weight_type == NONE || (number == (wanted ? *wanted : least) && (number != 0 || weight_type < FLOAT32));
         });
         return best;
     }
@@ -361,7 +339,7 @@ private:
         const void *stored = bytes_of(weight, &buffer);
         out.push(u, v, stored);
         if (directed || u != v) in().push(v, u, stored);
-        now.edges++, now.arcs += 1 + (!directed && u != v);
+        count_edge(u, v, 1);
     }
 
     /* `arc` is where the edge lies in its source's row, or -1 if that is not known. */
@@ -375,7 +353,7 @@ private:
         };
         out.erase(u, arc >= 0 ? arc : locate(out, u, v));
         if (directed || u != v) in().erase(v, locate(in(), v, u));
-        now.edges--, now.arcs -= 1 + (!directed && u != v);
+        count_edge(u, v, -1);
     }
 
     double sum_of_weights(int64_t v) const {
@@ -385,21 +363,19 @@ private:
         return total;
     }
 
-    /* Many arcs go by the digits of their source first, which leaves only short runs to compare. */
+    void weigh_all() noexcept {
+#pragma omp parallel for schedule(dynamic, 4096) num_threads(threads) if (now.arcs > 1 << 20)
+        for (int64_t v = 0; v < slots.count; v++) out_weights[v] = sum_of_weights(v);
+    }
+
+    /* Many arcs go by their source first, which leaves only short runs to compare. */
     void sort_by_source() {
         auto ahead = [&](const Change &a, const Change &b) {
             if (a.source != b.source) return a.source < b.source;
             return a.target != b.target ? a.target < b.target : compare(a.weight, b.weight) < 0;
         };
         if (net.size() < 512) return std::sort(net.begin(), net.end(), ahead);
-        spare.resize(net.size());
-        for (int shift = 0; slots.count >> shift; shift += 8) {
-            size_t places[257] = {};
-            for (const Change &arc : net) places[(arc.source >> shift & 255) + 1]++;
-            for (int digit = 0; digit < 256; digit++) places[digit + 1] += places[digit];
-            for (const Change &arc : net) spare[places[arc.source >> shift & 255]++] = arc;
-            net.swap(spare);
-        }
+        sort_by_key(net, spare, slots.count, [](const Change &arc) { return arc.source; });
         for (auto run = net.begin(), end = run; run != net.end(); run = end) {
             while (end != net.end() && end->source == run->source) ++end;
             if (end - run > 1) std::sort(run, end, ahead);

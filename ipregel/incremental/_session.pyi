@@ -32,6 +32,7 @@ class Session:
     greatest_weight: float
     drift: float
     divisor: float
+    divisor_cell: ndarray
     whole_weights: bool
     has_tables: bool
     publishes_count: bool

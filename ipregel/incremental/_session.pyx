@@ -9,6 +9,7 @@ import numpy as np
 from ipregel.errors import Error
 from ipregel.incremental._policy import clear_faults
 
+cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport LDBL_EPSILON
@@ -24,19 +25,29 @@ from ipregel._core cimport weight_at
 from ipregel.graph._mutable cimport Delta, MutableGraph, Operation, Operations
 from ipregel.incremental._policy cimport DONE, START_OVER, Policy
 
+cdef extern from "../graph/buffers.h" namespace "mutation" nogil:
+    cppclass Uncleared[T]:
+        pass
+    void prefetch(const void*)
+
 cdef extern from *:
     """
     /* Empties a buffer, and keeps its memory only if that is little. */
-    template <class T> static void release(std::vector<T> &buffer) {
-        if (buffer.capacity() * sizeof(T) > 1 << 17) std::vector<T>().swap(buffer);
+    template <class T> static void release(T &buffer) {
+        if (buffer.capacity() * sizeof buffer[0] > 1 << 17) T().swap(buffer);
         buffer.clear();
     }
     """
-    void release[T](vector[T]&)
+    void release[T](T&)
+
+ctypedef vector[int64_t, Uncleared[int64_t]] Numbers
+ctypedef vector[char, Uncleared[char]] Bytes
 
 cdef enum:
     WARMED = 32  # operations that are prefetched together
     GROUP_BYTES = 1 << 25  # of results, at which a group ends early
+    AHEAD = 16  # vertices, in a pass over those to publish
+    OPERATION_COST = 8  # of listing an operation's arcs and taking them up, in the budget's steps
     BORN = 2  # in place of 1, among the flags of the living
 
 ctypedef struct Receipt:  # of a transaction in a group; the first three are where its parts end
@@ -64,7 +75,14 @@ cdef object array_of(const void* data, int64_t count, object dtype, size_t size)
     return array
 
 
-cdef int list_ascending(MutableGraph graph, vector[int64_t]* slots) except -1:
+cdef inline void copy_value(char* into, const char* value, size_t size) noexcept:
+    if size == 8:
+        memmove(into, value, 8)
+    else:
+        memmove(into, value, size)
+
+
+cdef int list_ascending(MutableGraph graph, Numbers* slots) except -1:
     slots.resize(graph.vertex_count)
     return graph.list_ascending(slots.data())
 
@@ -83,6 +101,7 @@ cdef class Changes:
         )
 
 
+@cython.auto_pickle(False)
 cdef class Session:
     cdef readonly MutableGraph graph
     cdef readonly object names
@@ -91,6 +110,8 @@ cdef class Session:
     cdef public double least_weight, greatest_weight  # that the proofs allow
     cdef public double drift  # of the divisor, that may go unreported; negative without `normalise`
     cdef public double divisor
+    cdef readonly object divisor_cell  # where a policy can read it as a batch begins
+    cdef double* cell
     cdef public bint whole_weights, has_tables, publishes_count, publishes_degrees, output_loops, translates
     cdef public bint unmeasured  # there was no vertex yet to show the length of a published vector
     cdef public bint stale  # the policy is in doubt, and must be computed again
@@ -106,13 +127,15 @@ cdef class Session:
 
     # The transaction in hand, and then those of the group so far.
     cdef vector[pair[int64_t, int64_t]] noted  # codes and slots
-    cdef vector[int64_t] slots, changed, removed
-    cdef vector[char] fresh, values
+    cdef Numbers slots, changed, removed
+    cdef Bytes fresh, values
     cdef vector[uint8_t] ignored
     cdef vector[Receipt] receipts
 
     def __init__(self, MutableGraph graph, names):
         self.graph, self.names, self.drift = graph, names, -1
+        self.divisor_cell = np.zeros(1)
+        self.cell = <double*>start_of(self.divisor_cell)
 
     def install(self, Policy policy):
         self.policy = policy
@@ -127,15 +150,13 @@ cdef class Session:
     def publish_all(self):
         list_ascending(self.graph, &self.slots)
         self.compute_fresh(self.policy)
-        cdef size_t k
-        for k in range(self.slots.size()):
-            memcpy(self.table + self.slots[k] * self.size, &self.fresh[k * self.size], self.size)
+        self.store_fresh()
         self.total, self.churn = self.sum_of_fresh(), 0
         self.divisor = self.total
         self.tidy()
 
     def ascending(self):
-        cdef vector[int64_t] slots
+        cdef Numbers slots
         list_ascending(self.graph, &slots)
         return array_of(slots.data(), slots.size(), INT64, 8)
 
@@ -282,8 +303,7 @@ cdef class Session:
                 self.graph.rollback()
                 self.graph.attach(policy.machine)
                 return start
-            self.graph.seal()
-            successor = self.follow(policy)
+            successor = self.follow(policy, end - start - invalid)
             self.collect(successor, successor is not policy)
             receipt = Receipt(
                 self.changed.size(), self.removed.size(), end, policy.edges_touched, policy.vertices_touched, False, self.divisor
@@ -311,8 +331,7 @@ cdef class Session:
             self.total, self.churn, self.divisor = total, churn, divisor
             self.undo()
             raise
-        for k in range(<int64_t>self.slots.size()):
-            memcpy(self.table + self.slots[k] * self.size, &self.fresh[k * self.size], self.size)
+        self.store_fresh()
         self.graph.commit()
         self.graph.attach(successor.machine)
         self.stale = False
@@ -333,13 +352,19 @@ cdef class Session:
         self.stale = stale
         return 0
 
-    cdef Policy follow(self, Policy policy):
-        """The policy that has the answer for the sealed batch: this one, or a new one."""
+    cdef Policy follow(self, Policy policy, int64_t applied):
+        """Seals the batch. Returns the policy that has its answer: this one, or a new one."""
         cdef MutableGraph graph = self.graph
         cdef const Delta* delta = &graph.delta
-        cdef bint sound = not self.stale and (delta.old_vertex_count or not self.unmeasured)
+        cdef bint huge = applied > self.budget // OPERATION_COST and not self.whole_weights
+        cdef bint sound = not huge and not self.stale and (delta.old_vertex_count or not self.unmeasured)
         cdef int outcome = START_OVER
         cdef int64_t k
+        self.cell[0] = self.divisor
+        if huge:
+            graph.seal_unlisted()
+        else:
+            graph.seal()
         graph.attach(policy.machine)
         if graph.slots > self.capacity:
             self.make_room()
@@ -377,13 +402,36 @@ cdef class Session:
             self.fresh[k] &= self.mask[k % self.size]
         return 0
 
+    cdef void store_fresh(self) noexcept:
+        cdef size_t k, size = self.size, count = self.slots.size()
+        cdef const int64_t* slots = self.slots.data()
+        for k in range(count):
+            prefetch(self.table + slots[min(k + AHEAD, count - 1)] * size)
+            copy_value(self.table + slots[k] * size, &self.fresh[k * size], size)
+
+    cdef void drop_unchanged(self) noexcept:
+        """From `slots` and `fresh`. Without branches, since it is anyone's guess which have changed."""
+        cdef size_t k, kept = 0, size = self.size, count = self.slots.size()
+        cdef const uint8_t* alive = self.graph.delta.alive
+        cdef int64_t* slots = self.slots.data()
+        cdef char* fresh = self.fresh.data()
+        cdef const char* old
+        cdef bint differs
+        for k in range(count):
+            prefetch(self.table + slots[min(k + AHEAD, count - 1)] * size)
+            old = self.table + slots[k] * size
+            differs = (memcmp(old, fresh + k * 8, 8) if size == 8 else memcmp(old, fresh + k * size, size)) != 0
+            slots[kept] = slots[k]
+            copy_value(fresh + kept * size, fresh + k * size, size)
+            kept += differs | (alive[slots[k]] == BORN)
+        self.slots.resize(kept)
+
     cdef int collect(self, Policy policy, bint everything) except -1:
         """Appends to `changed`, `values` and `removed`. Leaves in `slots` and `fresh` what is to be published."""
         cdef MutableGraph graph = self.graph
         cdef const Delta* delta = &graph.delta
-        cdef size_t k, kept = 0, removed = self.removed.size()
+        cdef size_t k, changed = self.changed.size(), removed = self.removed.size()
         cdef int64_t index
-        cdef bint refreshed = False
         self.noted.clear()
         self.slots.clear()
         everything = everything or policy.all_noted or policy.noted_count > graph.slots // 4 + 1024
@@ -410,20 +458,16 @@ cdef class Session:
 
         self.mark_births(True)
         try:
-            if self.drift >= 0:
-                refreshed = self.refresh_divisor(policy, everything)
-            for k in range(self.slots.size()):
-                index = self.slots[k]
-                if refreshed or delta.alive[index] == BORN or memcmp(self.table + index * self.size, &self.fresh[k * self.size], self.size):
-                    self.slots[kept] = index
-                    memmove(&self.fresh[kept * self.size], &self.fresh[k * self.size], self.size)
-                    kept += 1
+            if self.drift < 0 or not self.refresh_divisor(policy, everything):
+                self.drop_unchanged()
         finally:
             self.mark_births(False)
-        self.slots.resize(kept)
-        self.values.insert(self.values.end(), self.fresh.begin(), self.fresh.begin() + kept * self.size)
-        for k in range(kept):
-            self.changed.push_back(graph.code_at(self.slots[k]))
+        self.changed.resize(changed + self.slots.size())
+        self.values.resize(self.changed.size() * self.size)
+        if self.slots.size():
+            memcpy(&self.values[changed * self.size], self.fresh.data(), self.slots.size() * self.size)
+        for k in range(self.slots.size()):
+            self.changed[changed + k] = graph.code_at(self.slots[k])
         return 0
 
     cdef void mark_births(self, bint marked) noexcept:
@@ -459,8 +503,13 @@ cdef class Session:
 
     cdef long double sum_of_fresh(self) noexcept:
         cdef long double total = 0
-        cdef size_t k
-        for k in range(self.slots.size() if self.drift >= 0 else 0):
+        cdef size_t k, count = self.slots.size() if self.drift >= 0 else 0
+        cdef const double* doubles = <const double*>self.fresh.data()
+        if self.kind == c"f" and self.size == 8:
+            for k in range(count):
+                total += doubles[k]
+            return total
+        for k in range(count):
             total += self.number(&self.fresh[k * self.size])
         return total
 

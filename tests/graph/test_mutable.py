@@ -92,6 +92,36 @@ def test_a_hub_finds_its_edges_as_it_grows_and_shrinks(directed, spread):
         assert_same(graph, model)
 
 
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("choices", [[1.0], [1.0, 2.0, 3.0], [0.0, -0.0, 0.5, -2.5]])
+def test_a_large_batch_on_many_threads_does_what_its_operations_do_in_turn(directed, choices):
+    rng = random.Random(len(choices))
+
+    def edge():
+        ends = [int(rng.random() ** 6 * 1500), int(rng.random() ** 2 * 1500)]
+        return (*rng.sample(ends, 2), rng.choice(choices))
+
+    model = Model([edge() for _ in range(3000)], directed)
+    graph = MutableGraph(model.graph()._topology, 5)
+    for step, kinds in enumerate(["adu", "aad", "aaa", "ddu", "ad"]):
+        batch = [(kind := rng.choice(kinds), *edge())[: 3 if kind != "u" and k % 3 else 4] for k in range(11_000)]
+        batch[5000:5000] = [("d", step), ("a", step, 1, 1.0)] if step % 2 else [("a", 2000 + step), ("u", 0, 0, 1.0)]
+        after = model.copy()
+        assert graph.change(updates_of(batch)).tolist() == [not after.apply(operation) for operation in batch]
+        assert net(graph, True) - net(graph, False) == after.arcs() - model.arcs()
+        graph.commit() if step % 3 else graph.rollback()
+        model = after if step % 3 else model
+        assert_same(graph, model)
+        assert graph.least_weight <= min(weight for *_, weight in model.edges())
+
+
+def test_under_simple_a_large_batch_keeps_the_first_of_parallel_edges():
+    ends = np.random.default_rng(2).integers(0, 150, (2, 20_000))
+    graph = MutableGraph(ip.Graph.from_edges([150], [151], directed=False)._topology, 3)
+    firsts = np.unique(np.sort(ends, axis=0), axis=1, return_index=True)[1]
+    assert np.flatnonzero(~graph.change(ip.Updates("a", *ends), simple=True)).tolist() == sorted(firsts)
+
+
 def test_space_is_used_again():
     graph, sizes = MutableGraph(ip.Graph.from_edges([0], [1])._topology), []
     for step in range(1, 120):
