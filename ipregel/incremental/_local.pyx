@@ -54,6 +54,7 @@ cdef class LocalPolicy(Policy):
         self.shared.update(arrays)
         cdef Local* s = &self.state
         s.flags, s.parents = <uint8_t*>address(self.shared.get("flags")), address(self.shared.get("parents"))
+        s.divisor = <double*>address(self.shared.get("divisor"))
         s.limits, s.carried = address(self.shared.get("limits")), <double*>address(self.shared.get("carried"))
         s.taken, s.residuals = <double*>address(self.shared.get("taken")), <double*>address(self.shared.get("residuals"))
         s.owners, s.depths = <int*>address(self.shared.get("owners")), <unsigned int*>address(self.shared.get("depths"))

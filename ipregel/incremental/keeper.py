@@ -24,6 +24,7 @@ from ipregel.incremental._session import Session
 from ipregel.incremental.choice import proofs_that_keep, restore_policy, start_policy
 from ipregel.incremental.conditions import has_loops, looks_up_others
 from ipregel.incremental.policy import Policy, Setting, grown
+from ipregel.incremental.residuals import Residuals
 from ipregel.model.outline import Form
 from ipregel.model.programs import Program
 from ipregel.model.types import Array, Scalar, Type, dtype_of, scalars_of, with_width
@@ -106,6 +107,8 @@ class Keeper(Session):
         self._allow(policy.harness.proofs)
         work = max(policy.edges_touched + policy.vertices_touched, policy.machine.arcs + self.graph.slots)
         self.budget = work // BUDGET_SHARE + LEAST_BUDGET if self.restart else UNLIMITED
+        if isinstance(policy, Residuals) and self.drift >= 0 and "output" not in self.plan.typed.methods:
+            policy.share(divisor=self.divisor_cell)
         self.install(policy)
 
     def _allow(self, proofs: algebra.Proofs | None) -> None:

@@ -18,6 +18,8 @@ EPSILON = float(np.finfo(np.float64).eps)
 FRESH = 1 / 8  # of the allowance, left unsent by a run from scratch; the rest is room for batches to come
 SWEPT = 1 / 2  # the same after a batch that needed sweeps
 FAR = 32  # times the allowance, from which so many sweeps are needed that the faster kind pays for its audit
+PUSH_COST = 16  # of pushing along an arc, against reading it in a sweep
+VERTEX_COST = 4  # of a vertex in a sweep, likewise
 SLOW = 0.7  # where a sweep leaves more of the residuals than this, they have stopped cancelling each other
 
 
@@ -63,16 +65,23 @@ class Residuals(LocalPolicy):
     def compute(self, topology: Topology | None) -> None:
         self._check_factors()
         self._converge(FRESH, renew=True)
+        self.call("relist")
         self.commit()
 
     def sweep(self) -> bool:
         """Called by `update`, when pushing residuals has become dearer than pulling them all. False on overflow."""
         self.backup = [(array, array.copy()) for array in (self.taken, self.residuals)]
         self.all_noted = True
+        unsent, sweeps = self.sums["unsent"], self.supersteps
         try:
-            self._converge(SWEPT, renew=self.sums["unsent"] > FAR * self.allowance)
+            self._converge(SWEPT, renew=unsent > FAR * self.allowance)
         except Unsound:
             return False
+        # A push removes the share 1 − ρ of a residual. Sweeps remove more where signs meet, as they do at hubs.
+        work = max(self.supersteps - sweeps, 1) * (self.machine.arcs + VERTEX_COST * self.graph.slots + 1)
+        gain = min(max((unsent - self.sums["unsent"]) / self.allowance, 0.0), 1.0)
+        self._set(bar=PUSH_COST * gain / work / (1 - self.sums["factor"]))
+        self.call("relist")
         return True
 
     def arrays(self, kept: np.ndarray) -> dict[str, np.ndarray]:
@@ -141,7 +150,6 @@ class Residuals(LocalPolicy):
             if not share * self.allowance < self.sums["unsent"] <= before < self.sums["mass"] / 1024:
                 self._survey(False)  # the sums have moved, or may be final
         self.share(carried=None)
-        self.call("relist")
 
     def _renew(self, share: float) -> None:
         """A sweep leaves unsent at most ρ times what it changed. Rounding may stall it before that is enough."""

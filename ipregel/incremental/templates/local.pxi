@@ -22,6 +22,7 @@ ctypedef struct Sums:  # of a linear kernel
     double total  # Σ value
     double noise  # the most that rounding may have put the residuals off
     double factor  # the largest sum of a vertex's outgoing factors that was seen
+    double bar  # of the allowance, for each arc: below this, sweeps were seen to do better than pushing
     int64_t seeds  # vertices with a first message
 
 ctypedef struct Local:
@@ -44,6 +45,7 @@ ctypedef struct Local:
     double* taken
     double* residuals
     double* carried
+    const double* divisor  # of the published values, if the policy's total is their sum
     List backlog  # lasts between batches
     Sums sums
     double tolerance, precision, threshold
@@ -108,7 +110,9 @@ cdef inline void next_phase(Local* s) noexcept nogil:
 
 
 cdef inline double allowance(const Local* s) noexcept nogil:
-    """What may stay unsent. Half the tolerance is left for the divisor's drift, and dividing may double an error."""
+    """What may stay unsent. Up to half the tolerance is for the divisor's drift, and dividing may double an error."""
     cdef double total = s.sums.total if s.sums.total > 0 else -s.sums.total
     cdef double scale = total / (2 + s.tolerance) if s.relative else 1.0
-    return (1 - s.ceded) * max(s.tolerance / 2 * scale * (1 - s.sums.factor), s.precision * s.sums.mass, 1e-290)
+    cdef double drift = s.sums.total / s.divisor[0] - 1 if s.divisor and s.divisor[0] != 0 else 1.0
+    cdef double left = s.tolerance - min(s.tolerance / 2, max(drift, -drift))
+    return (1 - s.ceded) * max(left * scale * (1 - s.sums.factor), s.precision * s.sums.mass, 1e-290)

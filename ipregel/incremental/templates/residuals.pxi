@@ -51,8 +51,8 @@ cdef inline double share_passed_on(Context* c, Local* s, int64_t index) noexcept
 
 
 cdef inline double small_change(Context* c, Local* s) noexcept nogil:
-    """A residual for each arc at which all together are half of what may be unsent."""
-    return allowance(s) / (2 * (s.arcs + c.run.ids.count + 1))
+    """A residual for each arc that is not worth pushing. At the least, all together are half of what may be unsent."""
+    return allowance(s) * max(s.sums.bar, 0.5 / (s.arcs + c.run.ids.count + 1))
 
 
 cdef inline bint save(Context* c, Local* s, int64_t index) noexcept nogil:
@@ -210,6 +210,15 @@ cdef inline void select_largest(Context* c, Local* s) noexcept nogil:
         wait_if_large(c, s, backlog[position])
 
 
+cdef inline void warm(Context* c, Local* s, int64_t index) noexcept nogil:
+    cdef const Rows* rows = &c.run.sides[0].forward
+    ip_prefetch(s.residuals + index)
+    ip_prefetch(s.taken + index)
+    ip_prefetch(s.flags + index)
+    ip_prefetch(<const char*>rows.starts + index * (8 if rows.wide_offsets else 4))
+    ip_prefetch(<const char*>rows.ends + index * (8 if rows.wide_offsets else 4))
+
+
 cdef inline void pass_on(Context* c, Local* s, int64_t index) noexcept nogil:
     cdef double before = s.taken[index], amount, factor = 0, least = small_change(c, s)
     cdef const Side* side
@@ -225,6 +234,7 @@ cdef inline void pass_on(Context* c, Local* s, int64_t index) noexcept nogil:
         side = &c.run.sides[k]
         s.edges += degree(&side.forward, index)
         for arc in range(row_start(&side.forward, index), row_end(&side.forward, index)):
+            warm(c, s, neighbour(&side.forward, min(arc + 8, row_end(&side.forward, index) - 1)))
             edge = edge_at(&side.forward, arc, index, side.against)
             credit(c, s, edge.far_end, amount * (factor if s.same_along else factor_of(c, index, edge)), least)
             wait_if_large(c, s, edge.far_end)

@@ -6,6 +6,10 @@ cdef enum:
     AUDIT  # the residuals are made afresh from their equation
 
 
+cdef enum:
+    AHEAD_OF_SWEEP = 64  # arcs
+
+
 cdef inline void carry(Context* c, Local* s, int64_t index, double amount) noexcept nogil:
     if s.same_along and fan_out(c, index) and not is_copy(s, index):
         amount *= factor_of(c, index, first_edge(c, index))
@@ -18,11 +22,14 @@ cdef inline double arriving(Context* c, Local* s, int64_t index) noexcept nogil:
     cdef Edge edge
     cdef double total = 0, second = 0, third = 0, fourth = 0
     cdef int64_t arc, end
-    cdef int k
+    cdef int k, lane
     for k in range(c.run.side_count):
         side = &c.run.sides[k]
         arc, end = row_start(&side.backward, index), row_end(&side.backward, index)
         while s.same_along and arc + 4 <= end:
+            if arc + AHEAD_OF_SWEEP + 4 <= end:
+                for lane in range(4):
+                    ip_prefetch(carried + neighbour(&side.backward, arc + AHEAD_OF_SWEEP + lane))
             total += carried[neighbour(&side.backward, arc)]
             second += carried[neighbour(&side.backward, arc + 1)]
             third += carried[neighbour(&side.backward, arc + 2)]
