@@ -49,7 +49,7 @@ def main() -> None:
         for name in [name for name in os.environ if name.startswith("IP_")]:
             del os.environ[name]  # the builder's own defines
         with ProcessPoolExecutor(min(usable_cpus(), 8), multiprocessing.get_context("spawn")) as pool:
-            for app in pool.map(exercise, apps.BUNDLED):
+            for app in pool.map(exercise, apps._BUNDLED):
                 print(f"precompiled {app}", flush=True)
         cache.PRECOMPILED.mkdir()
         for entry in cache.entries():
@@ -60,7 +60,7 @@ def main() -> None:
 def exercise(app: str) -> str:
     toolchain.portable = True
     logging.getLogger("ipregel").setLevel(logging.ERROR)
-    cls = getattr(apps, apps.BUNDLED[app])
+    cls = getattr(apps, apps._BUNDLED[app])
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for ids, weights, directed in situations():
             write_inputs(ids)

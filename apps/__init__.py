@@ -38,7 +38,7 @@ __all__ = [
     "WidestPaths",
 ]
 
-BUNDLED = {
+_BUNDLED = {
     "bfs": "BreadthFirst",
     "cc": "ConnectedComponents",
     "cf": "CollaborativeFiltering",
@@ -59,7 +59,7 @@ BUNDLED = {
 
 
 def __getattr__(name: str) -> Any:
-    for app, cls in BUNDLED.items():
+    for app, cls in _BUNDLED.items():
         if name == cls:
             return getattr(importlib.import_module(f"ipregel.apps.{app}"), cls)
     raise AttributeError(f"module 'ipregel.apps' has no attribute {name!r}")

@@ -57,7 +57,7 @@ for names, weights, directed in [
         "simulation": {"pattern": "pattern", "labels": "labels", "pattern_labels": "kinds"},
     }
     first, second = names[:2].tolist()
-    for app, name in apps.BUNDLED.items():
+    for app, name in apps._BUNDLED.items():
         program = getattr(apps, name)(**needs.get(app, {}))
         live = ip.Incremental(program, graph)
         live.apply([("a", first, second), ("d", second)])

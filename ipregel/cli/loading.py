@@ -25,13 +25,13 @@ def claim(program: type) -> None:
 def load_program(app: str) -> type[Program[Any, Any]]:
     from ipregel import apps
 
-    if app in apps.BUNDLED:
-        return checked_class(getattr(importlib.import_module(f"ipregel.apps.{app}"), apps.BUNDLED[app]))
+    if app in apps._BUNDLED:
+        return checked_class(getattr(importlib.import_module(f"ipregel.apps.{app}"), apps._BUNDLED[app]))
     file, name = (app, "") if Path(app).is_file() or ":" not in app else app.rsplit(":", 1)
     if not Path(file).is_file():
         if file.endswith(".py"):
             raise Error(f"{file}: there is no such file")
-        raise UsageError(f"unknown app {app!r}: give file.py[:Class], or one of {', '.join(apps.BUNDLED)}")
+        raise UsageError(f"unknown app {app!r}: give file.py[:Class], or one of {', '.join(apps._BUNDLED)}")
     module, claimed = _import(Path(file))
     found = {key: cls for key, cls in vars(module).items() if isinstance(cls, type) and issubclass(cls, Program)}
     if name:

@@ -1,13 +1,16 @@
 """`ipregel run`: a program on a graph, from file to file."""
 
 import argparse
+import contextlib
 import functools
 import inspect
 import logging
+import os
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from ipregel.cli.figures import add_figure_options, check_figure_options, top_of, write_stats
 from ipregel.cli.loading import load_program
 from ipregel.cli.parameters import Parser, add_parameters, make_program
 from ipregel.cli.ranks import add_mpi_option, on_ranks
@@ -19,11 +22,13 @@ from ipregel.engine.result import Result, as_python
 from ipregel.engine.run import run_bound
 from ipregel.engine.steps import counted
 from ipregel.errors import Error, UsageError
+from ipregel.formats.atomic import is_stream
 from ipregel.formats.compression import plain_suffix
 from ipregel.formats.results import check_destination, write_result
 from ipregel.graph import Graph
 from ipregel.model.outline import has_method
 from ipregel.model.programs import Program
+from ipregel.progress import task
 from ipregel.running import needs_fragments
 from ipregel.threads import resolve_threads
 
@@ -46,9 +51,9 @@ def split_app(arguments: list[str], usage: str) -> tuple[str, list[str]]:
     """APP comes first, since the other options depend on it."""
     if arguments and not arguments[0].startswith("-"):
         return arguments[0], arguments[1:]
-    from ipregel.apps import BUNDLED
+    from ipregel.apps import _BUNDLED
 
-    text = f"usage: {usage}\n\nAPP is file.py[:Class], or one of: {', '.join(BUNDLED)}.\nAPP --help lists its options."
+    text = f"usage: {usage}\n\nAPP is file.py[:Class], or one of: {', '.join(_BUNDLED)}.\nAPP --help lists its options."
     if arguments[:1] not in (["-h"], ["--help"]):
         raise UsageError(f"APP must come first\n{text}")
     print(text)
@@ -61,8 +66,6 @@ def run_program(cls: type[Program[Any, Any]], arguments: list[str], name: str) -
 
 
 def _run(cls: type[Program[Any, Any]], options: argparse.Namespace, ranks: "Ranks | None") -> None:
-    if options.quiet:
-        log.setLevel(logging.WARNING)
     # Whatever can be wrong with the call is found before the graph is read.
     asked = options.threads if options.thread_count is None else options.thread_count
     threads = ranks.threads(asked) if ranks else resolve_threads(asked)
@@ -70,6 +73,7 @@ def _run(cls: type[Program[Any, Any]], options: argparse.Namespace, ranks: "Rank
     check_fields(make_program(cls, options, None), None)
     if not (ranks and ranks.rank):
         check_destination(options.out)
+        check_figure_options(options)
 
     on_workspace = is_workspace(options.graph)
     placing = {key: getattr(options, key) for key in PLACING}
@@ -80,7 +84,7 @@ def _run(cls: type[Program[Any, Any]], options: argparse.Namespace, ranks: "Rank
     program = bind(make_program(cls, options, graph), graph)
     result = run_bound(program, graph, threads, options.defines, options.backend, options.max_supersteps)
     del graph  # its memory is better spent on the output
-    _write(program, result, options, threads)
+    _publish(program, result, options, threads, True)
     _summarise(program, result, options, threads, None)
 
 
@@ -125,23 +129,38 @@ def _run_on_fragments(
         del whole
         how = options.defines, options.backend, options.max_supersteps
         if ranks:
-            sharing.require_same_run(ranks, program, parse_defines(how[0]), *how[1:], plain_suffix(options.out))
+            sharing.require_same_run(
+                ranks, program, parse_defines(how[0]), *how[1:], plain_suffix(options.out), options.top
+            )
         result = run.run_on_fragments(program, graph, limits, budget, *how, ranks, scatters=True)
         budget.prepare_to_write()
-        if isinstance(result, results.FragmentResult) and result._scattered:
-            lines = functools.partial(serialised, program) if has_method(program, "serialise") else None
-            results.write_scattered(options.out, result, lines, threads)
-        elif not (ranks and ranks.rank):
+        is_first = not (ranks and ranks.rank)
+        if is_first and not getattr(result, "_scattered", None):
             result.ids = graph.ids  # these stay on disk
-            _write(program, result, options, threads)
+        _publish(program, result, options, threads, is_first)
         _summarise(program, result, options, threads, ranks)
     if isinstance(result, results.FragmentResult):
         log.info("%d fragments: %s", graph.fragment_count, run.summary_of(result.traffic))
 
 
-def _write(program: Program[Any, Any], result: Result, options: argparse.Namespace, threads: int) -> None:
-    lines = serialised(program, result) if has_method(program, "serialise") else None
-    write_result(options.out, result.ids, result.values, serialise=lines, threads=threads)
+def _publish(program: Any, result: Any, options: argparse.Namespace, threads: int, is_first: bool) -> None:
+    """Every rank makes this call, and only the first one writes."""
+    out, lines = options.out, functools.partial(serialised, program) if has_method(program, "serialise") else None
+    if out != "-" or not options.top:
+        with contextlib.nullcontext() if out == "-" or is_stream(out) else task(f"writing {os.path.basename(out)}"):
+            if getattr(result, "_scattered", None):
+                from ipregel.fragments.results import write_scattered
+
+                write_scattered(out, result, lines, threads)
+            elif is_first:
+                write_result(
+                    out, result.ids, result.values, serialise=lines(result) if lines else None, threads=threads
+                )
+    top = top_of(result, options.top) if options.top else None
+    if is_first and options.stats:
+        write_stats(options.stats, result)
+    if is_first and top:
+        write_result("-", top.ids, top.values, serialise=lines(top) if lines else None, threads=threads)
 
 
 def _summarise(
@@ -172,7 +191,7 @@ def _parser(cls: type, name: str) -> argparse.ArgumentParser:
     add("--threads", "-cores", type=int, metavar="N", help="the same as THREADS")
     add("--backend", choices=("native", "python"), default="native", help="python runs the program uncompiled")
     add("--max-supersteps", type=int, metavar="N", help="stop after so many, converged or not")
-    add("--quiet", "-q", action="store_true", help="print no progress and no summary")
+    add_figure_options(parser)
     add = parser.add_argument_group("on fragments").add_argument
     add("--buffer-size", "-buffer_size", dest="buffer_size", type=int, metavar="N", help="the most in memory")
     add("--concurrent", "-cc", dest="concurrent", type=int, metavar="N", help="how many are computed at once")
