@@ -27,7 +27,7 @@ from ipregel.incremental.spread import _piece
 from ipregel.incremental.spread.choice import restore_policy, start_policy
 from ipregel.incremental.spread.cutting import Origin, cut
 from ipregel.incremental.spread.meeting import Meeting
-from ipregel.incremental.spread.piece import NOTHING, Piece, SpreadSetting, letters
+from ipregel.incremental.spread.piece import NOTHING, Piece, SpreadSetting
 from ipregel.incremental.spread.publishing import Fresh, Total, differing, rows_of, values_of
 from ipregel.incremental.spread.routing import Pinned, Router
 from ipregel.model.outline import Form
@@ -140,7 +140,7 @@ class SpreadKeeper(Keeper):
 
     def publish_all(self) -> None:
         fresh = Fresh.of(self.policy, self.piece.owned(), self.dtype)
-        rows_of(self.published, self.dtype)[fresh.slots] = fresh.rows
+        fresh.store(self.published, self.dtype)
         if self.drift >= 0:
             self.sum = Total.of(self.published[fresh.slots])
             self.divisor = float(self.piece.tell(self.sum.amount).sum())
@@ -178,7 +178,7 @@ class SpreadKeeper(Keeper):
             return None
         self.stale = True
         try:
-            rows_of(self.published, self.dtype)[fresh.slots] = fresh.rows
+            fresh.store(self.published, self.dtype)
             if successor is not policy:
                 self.adopt(successor)
             elif self.followed:
@@ -305,9 +305,9 @@ class SpreadKeeper(Keeper):
         if self.drift >= 0:
             fresh, refreshed = self._refresh_divisor(policy, fresh, everything, born, gone)
         if not refreshed:
-            kept = differing(rows_of(self.published, self.dtype)[fresh.slots], fresh.rows)
+            kept = differing(rows_of(self.published, self.dtype).take(fresh.slots, axis=0), fresh.rows)
             kept[np.searchsorted(fresh.slots, born)] = True
-            fresh = Fresh(fresh.slots[kept], fresh.rows[kept])
+            fresh = Fresh(fresh.slots[kept], fresh.rows.compress(kept, axis=0))
 
         edges, vertices = self.policy.edges_touched, self.policy.vertices_touched
         if restarted:
@@ -343,10 +343,11 @@ class SpreadKeeper(Keeper):
         """Every rank's codes in ascending order, and their values, on rank 0."""
         codes = self.graph.codes(fresh.slots)
         order = np.argsort(codes)  # here, so that rank 0 need only merge
-        own = letters(code=codes[order], row=fresh.rows[order])
-        every = np.concatenate(self.ranks.gather(own) or [own[:0]])
-        order = np.argsort(every["code"], kind="stable")
-        return every["code"][order], values_of(every["row"][order], self.dtype)
+        codes, rows = (
+            np.concatenate(self.ranks.gather(own.take(order, axis=0)) or [own[:0]]) for own in (codes, fresh.rows)
+        )
+        order = np.argsort(codes, kind="stable")
+        return codes[order], values_of(rows.take(order, axis=0), self.dtype)
 
     def result(self, seconds: float) -> Result | None:  # type: ignore[override]
         """Rank 0 must ask once at most for each version."""
@@ -364,6 +365,6 @@ class SpreadKeeper(Keeper):
     def hand_in(self) -> tuple[np.ndarray, np.ndarray]:
         with self.ranks.together():
             slots = self.piece.owned()
-            gathered = self._gather(Fresh(slots, rows_of(self.published, self.dtype)[slots]))
+            gathered = self._gather(Fresh(slots, rows_of(self.published, self.dtype).take(slots, axis=0)))
         self.handed_in = self.version
         return gathered

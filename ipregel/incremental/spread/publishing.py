@@ -39,6 +39,10 @@ class Fresh(NamedTuple):
             rows = _piece.publish(policy, slots, dtype)
         return cls(slots, rows & mask_of(dtype) if dtype.names else rows)
 
+    def store(self, published: np.ndarray, dtype: np.dtype) -> None:
+        whole = f"V{dtype.itemsize}"  # NumPy moves such items much faster than rows of bytes
+        rows_of(published, dtype).view(whole)[:, 0][self.slots] = self.rows.view(whole)[:, 0]
+
 
 def rows_of(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return values.reshape(-1).view(np.uint8).reshape(len(values), dtype.itemsize)
