@@ -78,7 +78,8 @@ class Keeper(Session):
         return make_plan(self.program, shell, parse_defines(()))
 
     def _setting(self, plan: Plan) -> Setting:
-        return Setting(plan, self.graph, self.names, self.threads, legacy=getattr(self.policy, "legacy", None))
+        legacy = getattr(self.policy, "legacy", None) if self.restart else None
+        return Setting(plan, self.graph, self.names, self.threads, legacy=legacy)
 
     def _measure_output(self, policy: Policy) -> None:
         """A published vector's length is known only once there is a vertex."""
