@@ -87,7 +87,7 @@ def resident(options: argparse.Namespace) -> None:
             cut.append(seconds)
         inside, outside = statistics.median(whole[1:]), statistics.median(cut[1:])
         print(f"{app}: {outside:.2f} s with opening, checking and loading, {inside:.2f} s in memory:", end=" ")
-        print(f"{verdict(outside / inside, 3)}\n    {summary_of(result.traffic)}", flush=True)
+        print(f"{verdict(outside / inside, 3)}\n    {summary_of(result._traffic)}", flush=True)
 
 
 def roads(options: argparse.Namespace) -> None:
@@ -97,7 +97,7 @@ def roads(options: argparse.Namespace) -> None:
     result: Any = ip.run(ShortestPaths(), workspace, threads=THREADS, buffer_size=4)
     check("sssp", result.values, dijkstra(graph.to_scipy(), indices=0))
     print(f"sssp: {result.supersteps} rounds, {strict.supersteps} strict supersteps:", end=" ")
-    print(f"{verdict(result.supersteps / strict.supersteps, 0.1)}\n    {summary_of(result.traffic)}")
+    print(f"{verdict(result.supersteps / strict.supersteps, 0.1)}\n    {summary_of(result._traffic)}")
     print(f"    {workspace.border_copies:,} border copies, against {workspace._facts.hashed_copies:,} from a hash")
 
 

@@ -140,7 +140,7 @@ def _run_on_fragments(
         _publish(program, result, options, threads, is_first)
         _summarise(program, result, options, threads, ranks)
     if isinstance(result, results.FragmentResult):
-        log.info("%d fragments: %s", graph.fragment_count, run.summary_of(result.traffic))
+        log.info("%d fragments: %s", graph.fragment_count, run.summary_of(result._traffic))
 
 
 def _publish(program: Any, result: Any, options: argparse.Namespace, threads: int, is_first: bool) -> None:

@@ -30,7 +30,7 @@ MOST_ROWS = 1 << 16  # in a block
 class FragmentResult(Result):
     """A result that also says what the run moved."""
 
-    traffic: Traffic
+    _traffic: Traffic
     _scattered: "Blocks | None" = None  # if so, `values` are this process's blocks
 
 

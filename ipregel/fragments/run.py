@@ -87,8 +87,8 @@ def run_on_fragments(
             name = type(program).__name__
             raise OutOfMemory(f"there is not enough memory to run {name} on {workspace!r}; see --memory") from None
     driver.traffic.bytes_spilled = budget.spilled
-    result.traffic, result._steps = _summed(driver.exchange), Steps.of(program, driver.history)
-    result.traffic.rounds = result.supersteps
+    result._traffic, result._steps = _summed(driver.exchange), Steps.of(program, driver.history)
+    result._traffic.rounds = result.supersteps
     return result
 
 

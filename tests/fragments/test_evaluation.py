@@ -106,8 +106,8 @@ def test_state_is_written_only_when_it_has_changed(tmp_path):
     workspace = ip.partition(graph, tmp_path / "space", fragments=6)
     result = ip.run(Least(), workspace, buffer_size=1)
     assert result.values.tolist() == least_ids(graph)
-    assert result.traffic.writes == 6 < result.traffic.loads
-    resident = ip.run(Least(), workspace).traffic
+    assert result._traffic.writes == 6 < result._traffic.loads
+    resident = ip.run(Least(), workspace)._traffic
     assert (resident.loads, resident.writes) == (6, 0)
 
 

@@ -108,9 +108,9 @@ def test_a_road_network_takes_few_rounds_and_skips_loads(tmp_path, partitioner):
     result = ip.run(ShortestPaths(), workspace, buffer_size=2)
     assert_same(result, strict)
     assert 10 * result.supersteps <= strict.supersteps
-    assert result.traffic.skips > result.traffic.loads
-    assert result.traffic.most_resident == 2
-    assert strict.traffic.loads == 8
+    assert result._traffic.skips > result._traffic.loads
+    assert result._traffic.most_resident == 2
+    assert strict._traffic.loads == 8
 
 
 def test_a_fault_names_the_vertex_and_the_line(partitioner):

@@ -90,7 +90,7 @@ def programs_give_the_answer_of_one_process():
         on_first(ip.partition, GRAPH, partitioner, fragments=7, partitioner=partitioner)
         for program in [*programs, DeltaPageRank(tolerance=1e-12), Median(), Spread(), Least()]:
             result = check(program, ip.open_workspace(partitioner), GRAPH, buffer_size=1, threads=2)
-            assert result.traffic.bytes_sent > 0 and result.traffic.most_resident == 1, (program, result.traffic)
+            assert result._traffic.bytes_sent > 0 and result._traffic.most_resident == 1, (program, result._traffic)
 
 
 @case
