@@ -72,7 +72,7 @@ cdef extern from "_mutable_bulk.h" namespace "mutation" nogil:
     cppclass Bulk:
         @staticmethod
         int64_t reach(Store&, const Operation*, int64_t)
-        void apply(Store&, const Operation*, int64_t, cbool, uint8_t*) except +
+        void apply(Store&, const Operation*, int64_t, int64_t, cbool, uint8_t*) except +
 
 cdef enum:
     VERTEX_COST = 8  # in arcs, for balancing chunks
@@ -194,7 +194,7 @@ cdef class MutableGraph:
             while k < count:
                 reach = Bulk.reach(store[0], operations + k, count - k) if count - k >= FEWEST else count - k
                 if reach >= FEWEST:
-                    bulk.apply(store[0], operations + k, reach, simple, ignored + k)
+                    bulk.apply(store[0], operations + k, reach, count - k - reach, simple, ignored + k)
                     PyErr_CheckSignals()
                 else:
                     reach = min(reach + FEWEST // 4, count - k)

@@ -24,11 +24,12 @@ public:
         return count;
     }
 
-    /* Whatever can fail comes before the first edge changes. */
+    /* Whatever can fail comes before the first edge changes. `later` operations of the batch will follow these. */
     template <class Operation>
-    void apply(Store &store, const Operation *operations, int64_t count, bool simple, uint8_t *ignored) {
+    void apply(Store &store, const Operation *operations, int64_t count, int64_t later, bool simple, uint8_t *ignored) {
         double least = split(store, operations, count, ignored);
-        Store::make_room(store.journal, halves[0].size());
+        if (store.journal.size() + halves[0].size() > store.journal.capacity())
+            Store::make_room(store.journal, halves[0].size() + later);
         for (int side = 0; side <= store.directed; side++) {
             sort_by_key(halves[side], spare, store.slots.count, [](const Half &half) { return half.row; });
             make_room(side ? store.reverse : store.out, halves[side]);
@@ -57,7 +58,9 @@ private:
         halves[0].reserve(store.directed ? count : 2 * count), halves[1].reserve(store.directed ? count : 0);
         for (int64_t k = 0; k < count; k++) {
             const Operation &each = operations[k];
-            if (k + 16 < count) store.slots.prefetch(operations[k + 16].source), store.slots.prefetch(operations[k + 16].target);
+            if (k + 32 < count)
+                for (int64_t Operation::*end : {&Operation::source, &Operation::target})
+                    store.slots.prefetch(operations[k + 32].*end), store.slots.prefetch_life(operations[k + 16].*end);
             ignored[k] = each.has_target || !store.add_vertex(each.source);
             if (!each.has_target) continue;
             int64_t u = each.kind == 'a' ? store.ensure(each.source) : store.slots.find(each.source);

@@ -46,6 +46,12 @@ public:
         else if (dense_slots) mutation::prefetch((const char *)dense_slots + rank * width);
     }
 
+    /* Some time after `prefetch`. */
+    void prefetch_life(int64_t wanted) const {
+        uint64_t rank = (uint64_t)wanted - (uint64_t)first;
+        if (rank < (uint64_t)dense) mutation::prefetch(&alive[dense_slot(rank)]);
+    }
+
     /* The living, in the order of their codes. */
     void list_ascending(int64_t *into) const {
         std::vector<std::pair<int64_t, int64_t>> others;
