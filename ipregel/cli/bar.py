@@ -28,6 +28,12 @@ class Bar(logging.Handler):
         self._painter: threading.Thread | None = None
         self._drawing, self._ended = threading.RLock(), threading.Event()
         self._live: Any = None
+        os.register_at_fork(after_in_child=self._leave_to_parent)
+
+    def _leave_to_parent(self) -> None:
+        """A child has no painter, which may have held the lock."""
+        self._drawing, self._ended, self._live = threading.RLock(), threading.Event(), None
+        self._ended.set()
 
     def emit(self, record: logging.LogRecord) -> None:
         task: progress.Task = record.__dict__["task"]
@@ -65,7 +71,7 @@ class Bar(logging.Handler):
     def _paint(self) -> None:
         if self._ended.wait(WAIT):
             return
-        with contextlib.suppress(OSError, MemoryError):
+        with contextlib.suppress(OSError, MemoryError, ImportError):  # under a limit on memory, loading may fail
             from rich.console import Console
 
             console = Console(file=self._stream)

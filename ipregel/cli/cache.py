@@ -1,12 +1,11 @@
 """`ipregel cache`: show or clear the compiled programs and proofs."""
 
-import argparse
-
+from ipregel.cli.parameters import Parser
 from ipregel.compiler import cache
 
 
 def main(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="ipregel cache",
         description="Show the cache of compiled programs and proofs. IPREGEL_CACHE names its folder, and "
         f"IPREGEL_CACHE_SIZE bounds it (default: {cache.DEFAULT_BOUND}).",

@@ -20,6 +20,7 @@ from ipregel.cli.run import serialised, split_app, summary_of
 from ipregel.cli.workspaces import is_workspace, open_from_options
 from ipregel.defines import parse_defines
 from ipregel.engine.binding import check_fields
+from ipregel.engine.steps import counted
 from ipregel.errors import UsageError
 from ipregel.formats.settings import Settings
 from ipregel.graph import Graph
@@ -157,7 +158,8 @@ def _lead(cls: type[Program[Any, Any]], options: argparse.Namespace, threads: in
 
 def _how_far(tracker: Tracker) -> Status:
     done, last = tracker.progress.transaction, tracker.rules.transactions
-    return Status(f"transaction {done:,}, {tracker.summary.operations:,} operations", done / last if last else None)
+    detail = f"transaction {done:,}, {counted(tracker.summary.operations, 'operation')}"
+    return Status(detail, done / last if last else None)
 
 
 def _options(cls: type[Program[Any, Any]], arguments: list[str], name: str) -> argparse.Namespace:

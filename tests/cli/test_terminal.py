@@ -130,7 +130,7 @@ def test_a_stream():
     words = "stream", "bfs", "g.txt", "--updates", "-", "--out", "r", "--transactions", 2
     with terminal(*words, stdin=subprocess.PIPE, bufsize=0) as screen:
         screen.process.stdin.write(b"a 3 4\n")
-        screen.wait_for("following the stream .* 50%  transaction 1, 1 operations")
+        screen.wait_for("following the stream .* 50%  transaction 1, 1 operation\\b")
         screen.process.stdin.write(b"a 4 5\n")
         screen.wait_for("latency")
         assert screen.finish()[0] == 0
@@ -174,10 +174,11 @@ QUIET = {
     "convert": "g.txt g.ipg --to native",
     "generate": "grid grid.ipg --scale 4 --to native",
     "partition": "g.txt space --fragments 2",
+    "cache": "",
 }
 
 
-@pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"cache"}))
+@pytest.mark.parametrize("name", COMMANDS)
 def test_quiet(name):
     Path("ops.txt").write_text("a 3 4\n")
     done = command(name, *QUIET[name].split(), "--quiet")
