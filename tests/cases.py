@@ -1,5 +1,9 @@
 """Seeded graphs, answers from SciPy, and ways to run a program given as text."""
 
+import contextlib
+import functools
+import importlib
+import io
 import itertools
 import os
 import runpy
@@ -86,3 +90,12 @@ def command(*arguments, env=None, **options):
     return subprocess.run(
         words, capture_output=True, text=True, timeout=120, env={**os.environ, **(env or {})}, **options
     )
+
+
+@functools.cache
+def help_of(name, first=None):
+    """What `ipregel NAME [FIRST] --help` prints. A user's file stands for a program without parameters."""
+    words = [first if not first.endswith(".py") else "cc"] if name in ("run", "stream", "explain", "generate") else []
+    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
+        importlib.import_module(f"ipregel.cli.{name}").main([*words, "--help"])
+    return printed.getvalue()
