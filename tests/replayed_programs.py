@@ -139,6 +139,7 @@ class Cheapest(ip.Kernel[float, float]):
 
 class Leak(ip.Kernel[float, float]):
     tolerance: float = 1e-7
+    share: float = 0.3
 
     def init_value(self, v):
         return 0.0
@@ -153,7 +154,7 @@ class Leak(ip.Kernel[float, float]):
         return v.value + message
 
     def generate(self, v, message, edge):
-        return 0.3 * message / v.out_degree
+        return self.share * message / v.out_degree
 
 
 class Median(ip.Kernel[float, float]):

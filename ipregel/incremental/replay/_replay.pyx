@@ -101,7 +101,7 @@ cdef class Replay(Logs):
         cdef const Log* log
         cdef int64_t k, records = 0, stride = delta.touched_count // SAMPLES + 1
         for k in range(delta.touched_count // stride):
-            log = self.h.logs[delta.touched[k * stride].index]
+            log = log_of(&self.h, delta.touched[k * stride].index)
             records += log.count if log else 1
         return records * stride + delta.added.count + delta.removed.count
 
@@ -322,7 +322,7 @@ cdef class Replay(Logs):
         if self.stopped:
             self.limit = self.reached
             for vertex in range(-self.margin, self.graph.slots if self.limit < self.supersteps_logged else -self.margin):
-                if h.logs[vertex] and not h.edits[vertex]:
+                if h.logs[vertex] and not edit_of(h, vertex):
                     if records_before(h, h.logs[vertex], self.limit) < h.logs[vertex].count:
                         self.edited.push_back(vertex)
         count = self.edited.size()
@@ -349,10 +349,8 @@ cdef class Replay(Logs):
 
     cdef inline void look_ahead(self, size_t k) noexcept nogil:
         if k + 2 * FORESIGHT < self.edited.size():
-            ip_prefetch(self.h.edits + self.edited[k + 2 * FORESIGHT])
             ip_prefetch(self.h.logs + self.edited[k + 2 * FORESIGHT])
-            fetch_bytes(self.h.edits[self.edited[k + FORESIGHT]], sizeof(Edit) + self.h.at.size)
-            ip_prefetch(self.h.logs[self.edited[k + FORESIGHT]])
+            fetch_bytes(self.h.logs[self.edited[k + FORESIGHT]], sizeof(Edit) + self.h.at.size)
 
     cpdef commit(self):
         cdef int64_t k, position, count = self.fresh.size()
@@ -385,7 +383,7 @@ cdef class Replay(Logs):
     cdef void drop_edits(self) noexcept:
         cdef size_t k
         for k in range(self.edited.size()):
-            if k < self.fresh.size() and self.fresh[k] != self.h.logs[self.edited[k]]:
+            if k < self.fresh.size() and self.fresh[k] != log_of(&self.h, self.edited[k]):
                 free(self.fresh[k])
             discard(&self.h, self.edited[k])
 

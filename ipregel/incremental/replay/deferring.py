@@ -41,7 +41,7 @@ class Unrecorded(Policy):
         self.name, self.pace, self.run = name, pace, _fastest_run(setting)
         super().__init__(self.run.harness)
         self.supersteps = self.run.supersteps
-        self.legacy: Pace | None = None
+        self.legacy = pace  # unless `update` is called, which it is not for a huge batch
 
     def grow(self, capacity: int) -> None:
         self.run.grow(capacity)
@@ -54,7 +54,7 @@ class Unrecorded(Policy):
         return Outcome.TOO_COSTLY
 
     def rollback(self) -> None:
-        self.legacy = None
+        self.legacy = self.pace
 
 
 def _fastest_run(setting: Setting) -> Policy:

@@ -4,7 +4,7 @@ cdef enum:
     KEPT_BYTES = 1 << 20  # of each thread's room for edits, between batches; more where the history is large
     MOST_SUPERSTEPS = (1 << 29) - 1  # that a record's stamp can hold
 
-cdef frozenset BY_VERTEX = frozenset(["logs", "edits", "correspondents", "locks", "touched", "last", "lengths"])
+cdef frozenset BY_VERTEX = frozenset(["logs", "correspondents", "locks", "touched", "last", "lengths"])
 
 ctypedef struct Step:  # the superstep's totals follow
     int64_t active
@@ -55,7 +55,7 @@ cdef class Logs(Policy):
             "leaves": np.array(leaves, np.int64),
             "zeros": np.zeros(self.h.at.size + totals_size, np.uint8),
             "spare": np.zeros((self.machine.threads, spare_size), np.uint8),
-            **{name: np.zeros(0, np.uintp) for name in ["logs", "edits"] + ["correspondents"] * has_correspondents},
+            **{name: np.zeros(0, np.uintp) for name in ["logs"] + ["correspondents"] * has_correspondents},
             **{name: np.zeros(0, np.uint8) for name in ("locks", "touched")},
         }
         self.h.leaves, self.h.zeros = <int64_t*>address(self.owned["leaves"]), <char*>address(self.owned["zeros"])
@@ -96,7 +96,7 @@ cdef class Logs(Policy):
                 longer[name][start : start + len(self.owned[name])] = self.owned[name]
         self.own(longer)
         # Finding an address runs no Python code, so no Ctrl-C can leave the pointers half changed.
-        self.h.logs, self.h.edits = <Log**>address(longer["logs"]) + margin, <Edit**>address(longer["edits"]) + margin
+        self.h.logs = <Log**>address(longer["logs"]) + margin
         self.h.locks = <uint8_t*>address(longer["locks"]) + margin
         self.h.touched = <uint8_t*>address(longer["touched"]) + margin
         if "correspondents" in longer:

@@ -240,7 +240,7 @@ cdef class Relay(Replay):
 
     cdef Edit* edit_from_afar(self, int64_t vertex) except NULL:
         cdef Worker* worker = self.machine.worker(0, False)
-        cdef bint first = not self.h.edits[vertex]
+        cdef bint first = not edit_of(&self.h, vertex)
         if first:
             self.edited.push_back(vertex)
         cdef Edit* edit = edit_for(&self.h, &self.machine.run, worker, vertex)

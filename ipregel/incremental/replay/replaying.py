@@ -11,7 +11,7 @@ from ipregel.incremental.conditions import has_loops
 from ipregel.incremental.policy import Harness, Outcome, Setting, grown
 from ipregel.incremental.replay import code, scratch
 from ipregel.incremental.replay._replay import Replay
-from ipregel.incremental.replay.deferring import Pace
+from ipregel.incremental.replay.deferring import SMALL_SHARE, Pace
 from ipregel.incremental.replay.habits import SENDS, habits_of
 from ipregel.incremental.replay.holding import Holding
 from ipregel.incremental.replay.scratch import FIRST_WATCH
@@ -56,7 +56,7 @@ class Replaying(Replay):
         self.values = np.zeros(0, dtype_of(self.outline.value))
         self.may_cycle = bool(plan.choice.variant.order)
         self.holding, self.wasted = Holding(harness), wasted + 1
-        self.legacy: Pace | None = None
+        self.too_many: float | None = None  # touched vertices, if the batch in hand was tried
         shown = ir.operations(plan.typed.methods["output"].body) if "output" in plan.typed.methods else set()
         self.shows_ending = not shown.isdisjoint({"total", "vertex.superstep"})
         self.reads_count = "vertex.vertex_count" in self.habits.reached
@@ -126,9 +126,13 @@ class Replaying(Replay):
 
     def _give_up(self, share: float) -> int:
         """`share` is about how much of the batch the budget would have paid for."""
-        cheap = self.recorded_bytes <= CHEAP_BYTES + CHEAP_BYTES_AN_ARC * self.machine.arcs
-        self.legacy = Pace(cheap, min(share, 1) * len(self.graph.touched()), self.wasted)
+        self.too_many = min(share, 1) * len(self.graph.touched())
         return Outcome.TOO_COSTLY
+
+    @property
+    def legacy(self) -> Pace:
+        cheap = self.recorded_bytes <= CHEAP_BYTES + CHEAP_BYTES_AN_ARC * self.machine.arcs
+        return Pace(cheap, self.too_many or 2 * self.graph.slots / SMALL_SHARE, self.wasted)
 
     @property
     def count_changed(self) -> bool:
@@ -188,7 +192,7 @@ class Replaying(Replay):
 
     def rollback(self) -> None:
         super().rollback()
-        self.legacy = None
+        self.too_many = None
         self._end(self.supersteps_logged)
         if self.stopping:
             self.stopping.rollback()

@@ -23,14 +23,14 @@ cdef inline bint show(History* h, void* values, int64_t vertex, const Memo* reco
 
 cdef inline const Memo* latest(History* h, int64_t vertex, int64_t limit) noexcept nogil:
     """What holds the vertex's state when the new run has had so many supersteps, which include all its edits."""
-    cdef const Edit* edit = h.edits[vertex]
+    cdef const Edit* edit = edit_of(h, vertex)
     return &edit.record if edit and edit.marks & DRIFTS else logged_before(h, vertex, limit)
 
 
 cdef Log* merged(History* h, int64_t vertex, int64_t limit) noexcept nogil:
     """The vertex's log with its edits and without records from `limit` on; the log itself if each has its place."""
-    cdef Log* log = h.logs[vertex]
-    cdef const Edit* edit = h.edits[vertex]
+    cdef Log* log = log_of(h, vertex)
+    cdef const Edit* edit = edit_of(h, vertex)
     cdef const Memo* record
     cdef int64_t left = records_before(h, log, limit), count = left
     cdef bint fits = not log or left == log.count
@@ -47,7 +47,7 @@ cdef Log* merged(History* h, int64_t vertex, int64_t limit) noexcept nogil:
         give_up(h)
         return log
     fresh.count = fresh.room = count
-    edit = h.edits[vertex]
+    edit = edit_of(h, vertex)
     while count:
         if edit and (not left or edit.step >= step_of(record_at(h, log, left - 1))):
             left -= edit.old != NULL
@@ -62,8 +62,8 @@ cdef Log* merged(History* h, int64_t vertex, int64_t limit) noexcept nogil:
 
 
 cdef void install(History* h, int64_t vertex, Log* fresh, int64_t limit) noexcept nogil:
-    cdef Log* log = h.logs[vertex]
-    cdef const Edit* edit = h.edits[vertex]
+    cdef Log* log = log_of(h, vertex)
+    cdef const Edit* edit = edit_of(h, vertex)
     cdef int64_t position
     while edit:
         if not edit.marks & KEPT:
@@ -71,7 +71,7 @@ cdef void install(History* h, int64_t vertex, Log* fresh, int64_t limit) noexcep
             if fresh == log and edit.old:
                 memcpy(<void*>edit.old, &edit.record, h.at.size)
         edit = edit.earlier
-    h.edits[vertex] = NULL
+    h.logs[vertex] = log
     if fresh == log:
         return
     for position in range(records_before(h, log, limit), log.count if log else 0):
@@ -89,15 +89,15 @@ cdef void install(History* h, int64_t vertex, Log* fresh, int64_t limit) noexcep
 
 
 cdef void discard(History* h, int64_t vertex) noexcept nogil:
-    cdef const Edit* edit = h.edits[vertex]
+    cdef const Edit* edit = edit_of(h, vertex)
     while edit:
         free_letters(h, outcome_of(edit), edit.old)
         edit = edit.earlier
-    h.edits[vertex] = NULL
+    h.logs[vertex] = log_of(h, vertex)
 
 
 cdef void forget(History* h, int64_t vertex) noexcept nogil:
-    cdef Log* log = h.logs[vertex]
+    cdef Log* log = log_of(h, vertex)
     cdef int64_t position
     for position in range(log.count if log and h.at.letters else 0):
         free_letters(h, record_at(h, log, position), NULL)
@@ -108,7 +108,7 @@ cdef void forget(History* h, int64_t vertex) noexcept nogil:
 
 cdef void untape(History* h, int64_t vertex) noexcept nogil:
     """Fill the vertex's log, whose place is set, from the tape."""
-    cdef Log* log = h.logs[vertex]
+    cdef Log* log = log_of(h, vertex)
     cdef const Taped* taped = h.last[vertex]
     cdef int64_t position = h.lengths[vertex]
     if log:
@@ -120,7 +120,7 @@ cdef void untape(History* h, int64_t vertex) noexcept nogil:
 
 
 cdef bint writes_to(History* h, int64_t sender, int64_t receiver) noexcept nogil:
-    cdef const Log* log = h.logs[sender]
+    cdef const Log* log = log_of(h, sender)
     cdef int64_t position
     for position in range(log.count if log else 0):
         if letter_to(h, letters_of(h, record_at(h, log, position)), receiver):
@@ -146,7 +146,7 @@ cdef void prune(History* h, int64_t receiver) noexcept nogil:
 
 cdef int64_t bytes_held(History* h, int64_t vertex) noexcept nogil:
     """Outside the slab and the pools."""
-    cdef const Log* log = h.logs[vertex]
+    cdef const Log* log = log_of(h, vertex)
     cdef const Letters* letters
     cdef int64_t position, size = log_size(h, log.room) if log and not in_slab(h, log) else 0
     for position in range(log.count if log and h.at.letters else 0):

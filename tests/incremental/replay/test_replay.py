@@ -5,7 +5,7 @@ import signal
 
 import numpy as np
 import pytest
-from replayed_programs import Cheapest, Gossip, Median, Routes, Smooth, Summit
+from replayed_programs import Cheapest, Gossip, Leak, Median, Routes, Smooth, Summit
 
 import ipregel as ip
 from ipregel import apps
@@ -62,7 +62,8 @@ def test_only_a_count_or_a_total_that_can_be_read_disturbs_everyone():
 def test_a_long_run_keeps_no_table_of_supersteps_by_vertices():
     live = ip.Incremental(Cheapest(), grid(150), policy="ME")
     assert live.result.supersteps > 290
-    assert history_bytes(live) < 150 * 150 * 150
+    values, messages = 3 * 150 * 150 - 4, 4 * 150 * 149  # each vertex sends infinity, hears it, and is reached later
+    assert history_bytes(live) < 2 * 8 * (values + messages)
 
 
 def test_a_broadcast_is_stored_once():
@@ -192,6 +193,54 @@ def test_a_batch_over_its_budget_starts_over():
     assert live.policy == "MV"
     assert live.apply([("a", 90_000)]).restarted
     assert live.result[90_000] == pytest.approx(0.15 / 90_001)
+
+
+@pytest.mark.parametrize(
+    ("program", "policy"),
+    [(Gossip(stop_above=5, retunes=True, shows_ending=True), "MV"), (Cheapest(), "ME"), (Leak(), "MV")],
+    ids=["supersteps", "selective", "linear"],
+)
+def test_large_batches_are_not_recorded_until_a_small_one_comes(program, policy, monkeypatch):
+    monkeypatch.setattr("ipregel.incremental.replay.replaying.CHEAP_BYTES", 0)
+    live, twin = (ip.Incremental(program, grid(200), policy=policy, restart=restart) for restart in (True, False))
+    cells, story = np.arange(0, 39_000), []
+    small = [[("a", 39_998, 39_999, 2.0)], [("d", 39_998, 39_999, 2.0)]]
+    for batch in [ip.Updates("a", cells, cells + 2), ip.Updates("a", cells, cells + 40_000), [("d", 77)], *small]:
+        story.append((live.apply(batch).restarted, hasattr(live._keeper.policy, "nbytes")))
+        twin.apply(batch)
+        assert live.policy == policy
+        np.testing.assert_allclose(live.result.values, twin.result.values, rtol=0, atol=2e-7)
+    assert story[:3] == [(True, False), (True, False), (True, True)]
+    assert story[-1] == (False, True) or isinstance(program, Gossip)
+
+
+def test_a_batch_that_fails_without_a_history_changes_nothing(monkeypatch):
+    monkeypatch.setattr("ipregel.incremental.replay.replaying.CHEAP_BYTES", 0)
+    live, cells = ip.Incremental(Cheapest(), grid(200), policy="ME"), np.arange(0, 39_000)
+    live.apply(ip.Updates("a", cells, cells + 2))
+    with pytest.raises(ip.Error, match="negative cycle"):
+        live.apply(ip.Updates("a", cells + 1, cells, np.full(len(cells), -2.0)))
+    assert live.result[4] == 2
+    live.apply([("d", 0, 2)])
+    assert live.result[4] == 3
+
+
+def test_small_batches_that_no_history_follows_record_ever_more_rarely(monkeypatch):
+    monkeypatch.setattr("ipregel.incremental.replay.replaying.CHEAP_BYTES", 0)
+    live, recorded = ip.Incremental(apps.PageRank(rounds=4, dangling="drop"), grid(200)), []
+    for id in range(40_000, 40_012):  # every vertex reads the count
+        live.apply([("a", id)])
+        recorded.append(hasattr(live._keeper.policy, "nbytes"))
+    assert 1 <= sum(recorded) <= 2
+    assert live.result[40_000] == pytest.approx(0.15 / 40_012)
+
+
+@pytest.mark.parametrize("loops", [[], [1]], ids=["arrives", "from-the-start"])
+def test_the_tolerance_holds_where_little_is_lost_on_each_hop(loops):
+    graph = ip.Graph.from_edges(loops, loops, vertices=[1])
+    live = ip.Incremental(Leak(share=0.9997, tolerance=0.01), graph, threads=1, policy="MV", restart=False)
+    live.apply([("a", 1, 1)])
+    assert live.result[1] == pytest.approx(1 / (1 - 0.9997), abs=0.01)
 
 
 @pytest.mark.parametrize(

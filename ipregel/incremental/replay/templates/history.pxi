@@ -46,6 +46,7 @@ cdef enum:  # an edit's marks
 cdef enum:
     PIECE = 1024  # of a sender's arcs, so that threads can share a hub
     FORESIGHT = 8  # how far a loop prefetches
+    EDITED = 1  # in the address of an edit that stands in for a log
     POOLED = 1  # in the address of letters that were not allocated singly
     LARGEST_BLOCK = 1 << 25
 
@@ -68,6 +69,7 @@ ctypedef struct Layout:  # in bytes; a part that the program has no use for has 
 
 ctypedef struct Edit:
     Edit* earlier  # of the same vertex
+    Log* log
     const Memo* old  # the log's record of this superstep, if it has one
     int64_t vertex
     uint32_t step, marks
@@ -124,8 +126,7 @@ ctypedef struct History:
     Border border
     const int64_t* leaves  # the offset of each number or vector within a message
     char* zeros  # a record's worth
-    Log** logs
-    Edit** edits  # each vertex's latest
+    Log** logs  # during a batch, read it with `log_of`: an edited vertex has its latest edit here instead
     Correspondents** correspondents  # NULL unless the program sends by id
     uint8_t* locks  # guard a vertex's edits and correspondents
     uint8_t* touched
@@ -179,6 +180,15 @@ cdef inline bint is_own(History* h, int64_t vertex) noexcept nogil:
     return <uint64_t>vertex < <uint64_t>h.border.slots and h.border.owners[vertex] == h.border.rank
 
 
+cdef inline Edit* edit_of(History* h, int64_t vertex) noexcept nogil:
+    """The latest."""
+    return <Edit*>(<size_t>h.logs[vertex] - EDITED if <size_t>h.logs[vertex] & EDITED else 0)
+
+
+cdef inline Log* log_of(History* h, int64_t vertex) noexcept nogil:
+    return edit_of(h, vertex).log if <size_t>h.logs[vertex] & EDITED else h.logs[vertex]
+
+
 cdef inline int64_t step_of(const Memo* record) noexcept nogil:
     return record.stamp >> FLAG_BITS
 
@@ -205,7 +215,7 @@ cdef inline int64_t records_before(History* h, const Log* log, int64_t step) noe
 
 
 cdef inline const Memo* logged(History* h, int64_t vertex, int64_t step) noexcept nogil:
-    cdef const Log* log = h.logs[vertex]
+    cdef const Log* log = log_of(h, vertex)
     cdef int64_t position = records_before(h, log, step)
     if log and position < log.count and step_of(record_at(h, log, position)) == step:
         return record_at(h, log, position)
@@ -213,8 +223,8 @@ cdef inline const Memo* logged(History* h, int64_t vertex, int64_t step) noexcep
 
 
 cdef inline const Memo* logged_before(History* h, int64_t vertex, int64_t step) noexcept nogil:
-    cdef int64_t position = records_before(h, h.logs[vertex], step)
-    return record_at(h, h.logs[vertex], position - 1) if position else NULL
+    cdef int64_t position = records_before(h, log_of(h, vertex), step)
+    return record_at(h, log_of(h, vertex), position - 1) if position else NULL
 
 
 cdef inline const Memo* outcome_of(const Edit* edit) noexcept nogil:
@@ -227,7 +237,7 @@ cdef inline const Memo* outcome_of(const Edit* edit) noexcept nogil:
 
 cdef inline const Memo* current(History* h, int64_t vertex, int64_t step) noexcept nogil:
     """The new run's record of a superstep that has been replayed."""
-    cdef const Edit* edit = h.edits[vertex]
+    cdef const Edit* edit = edit_of(h, vertex)
     while edit and edit.step > step:
         edit = edit.earlier
     return outcome_of(edit) if edit and edit.step == step else logged(h, vertex, step)
@@ -287,7 +297,6 @@ cdef inline void fetch_logs(History* h, int64_t far, int64_t near, int64_t step,
     """Prefetch in two stages: where one vertex's log lies, and what another's likely holds for the superstep."""
     cdef const char* record = <const char*>record_at(h, h.logs[near], step)
     ip_prefetch(h.logs + far)
-    ip_prefetch(h.edits + far)
     ip_prefetch(h.logs[near])
     ip_prefetch(record)
     fetch_bytes(record + offset, h.at.message_size)
@@ -304,25 +313,25 @@ cdef inline void leave(History* h, int64_t vertex) noexcept nogil:
 
 cdef Edit* edit_for(History* h, const Run* run, Worker* worker, int64_t vertex) noexcept nogil:
     """The vertex's edit for this superstep. A new one starts with the logged message, and is listed as woken."""
-    cdef Edit* edit = h.edits[vertex]
+    cdef Edit* edit = edit_of(h, vertex)
     if edit and edit.step == run.superstep:
         return edit
     edit = <Edit*>ip_allocate(&desk_of(h, worker).edits, &worker.fault, sizeof(Edit) - sizeof(Memo) + h.at.size)
     if not edit:
         return <Edit*>give_up(h)
     fetch_bytes(<char*>edit + 4 * h.at.size, h.at.size)  # where the next few will go
-    edit.earlier, edit.old = h.edits[vertex], logged(h, vertex, run.superstep)
+    edit.earlier, edit.log, edit.old = edit_of(h, vertex), log_of(h, vertex), logged(h, vertex, run.superstep)
     edit.vertex, edit.step, edit.marks = vertex, run.superstep, KEPT
     memcpy(&edit.record, <const char*>edit.old if edit.old else h.zeros, h.at.message + h.at.message_size)
     edit.record.stamp = run.superstep << FLAG_BITS | edit.record.stamp & HAS_MESSAGE
-    h.edits[vertex] = edit
+    h.logs[vertex] = <Log*>(<size_t>edit | EDITED)
     wake(run, worker, <int64_t><size_t>edit)
     return edit
 
 
 cdef inline void schedule(History* h, Worker* worker, int64_t vertex, int64_t step, bint awake) noexcept nogil:
     """Have the vertex replayed when it next runs, from this superstep on, in the new run or in the logged one."""
-    cdef const Log* log = h.logs[vertex]
+    cdef const Log* log = log_of(h, vertex)
     cdef int64_t position = records_before(h, log, step)
     if awake or position and step < h.cut and not record_at(h, log, position - 1).stamp & HALTED:
         ip_append(&worker.found, &worker.fault, vertex, step)

@@ -126,7 +126,7 @@ cdef void replay_chunk(const Run* run, Worker* worker, const int64_t* listed, in
         if position + FORESIGHT < end:
             fetch_bytes(edits[position + FORESIGHT], sizeof(Edit) + h.at.size)
             ip_prefetch(h.logs + edits[position + FORESIGHT // 2].vertex)
-            ip_prefetch(h.logs[edits[position + 2].vertex])
+            ip_prefetch(edits[position + 2].log)
             fetch_bytes(edits[position + 2].old, h.at.size)
             fetch_bytes(member(edits[position + 2].old, h.at.state - h.at.size), h.at.state_size)
         visit(&c, &v, edits[position].vertex)

@@ -154,7 +154,6 @@ cdef inline void fetch_receivers(Context* c, History* h, const Slip* tasks, int6
                         fetch_bytes(record_at(h, h.logs[receiver], c.run.superstep - 1), 2 * h.at.size)
                     else:
                         ip_prefetch(h.logs + receiver)
-                        ip_prefetch(h.edits + receiver)
                         ip_prefetch(h.locks + receiver)
 
 
