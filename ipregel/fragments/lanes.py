@@ -18,6 +18,7 @@ from ipregel.fragments.files import Arrays, dtype_from
 from ipregel.fragments.memory import release_pages
 from ipregel.fragments.workspace import Part, Workspace
 from ipregel.graph.topology import WEIGHT_TYPES, Adjacency, Topology
+from ipregel.threads import start_threads
 
 TEMPLATES = Path(__file__).with_name("templates")
 SHARED_WORK = 4096  # vertices and arcs below which waking other threads costs more than it saves
@@ -126,7 +127,8 @@ class Lane:
         return int(self.call(self.native.visit, function, listed, max(work, len(listed)) >= SHARED_WORK))
 
     def call(self, function: Any, *arguments: Any) -> Any:
-        self.native.use(self.share())
+        start_threads(threads := self.share())
+        self.native.use(threads)
         try:
             outcome = function(*arguments)
         finally:

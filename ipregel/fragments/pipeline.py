@@ -100,10 +100,13 @@ class Pipeline:
         self._unclaimed = len(numbers)
         tasks = []
         try:
-            for _ in range(min(MOVERS, len(self._waiting), self.buffer_size)):
-                tasks.append(self._movers.submit(self._guarded, self._move, names))
-            for lane in range(1, min(self.lanes, len(numbers))):
-                tasks.append(self._helpers.submit(self._guarded, self._compute, lane, work, bool(names)))
+            try:
+                for _ in range(min(MOVERS, len(self._waiting), self.buffer_size)):
+                    tasks.append(self._movers.submit(self._guarded, self._move, names))
+                for lane in range(1, min(self.lanes, len(numbers))):
+                    tasks.append(self._helpers.submit(self._guarded, self._compute, lane, work, bool(names)))
+            except RuntimeError as error:  # no room for a thread's stack
+                raise MemoryError from error
             self._compute(0, work, bool(names))
             wait(tasks)
         except BaseException as error:

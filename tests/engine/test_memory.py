@@ -75,6 +75,7 @@ def jobs(size):
         "names": lambda threads: ip.read_graph(names, threads=threads),
         "file": lambda threads: ip.run(ShortestPaths(), ip.read_graph(numbers, threads=threads), threads=threads),
         "supersteps": lambda threads: ip.run(PageRank(rounds=2), graph, threads=threads),
+        "fragments": lambda threads: ip.run(ShortestPaths(), graph, threads=threads, fragments=2, concurrent=2),
         "updates": lambda threads: kept_current(ShortestPaths(), graph, threads),
     }
 
@@ -116,5 +117,5 @@ def test_a_thousand_runs_leak_nothing(tmp_path):
 
 
 def test_at_any_limit_on_memory_a_job_is_done_or_refused(tmp_path):
-    jobs = "names", "file", "supersteps", "updates"
+    jobs = "names", "file", "supersteps", "fragments", "updates"
     assert set(lines_of(tmp_path, LIMITS)) == {f"{job} {end}" for job in jobs for end in ("done", "refused")}
