@@ -22,7 +22,7 @@ import numpy as np
 import ipregel as ip
 from benchmarks.fragments import ROUNDS, check, verdict
 from benchmarks.workloads import GENERATORS, Workload
-from ipregel.fragments.memory import MIB, parse_size
+from ipregel.fragments.memory import MIB, parse_size, shown_size
 
 APPS = ("pagerank", "sssp", "cc")
 FRAGMENTS, PATIENCE = 16, 1800
@@ -85,7 +85,7 @@ def traffic(job: Job, options: argparse.Namespace) -> None:
     edges = ip.open_workspace(job.space).edge_count
     for ranks in options.ranks:
         run = job.run(ranks, 1)
-        sent = f"{run.sent / MIB:,.1f} MiB sent, {run.sent / edges:.2f} bytes an edge"
+        sent = f"{shown_size(run.sent)} sent, {run.sent / edges:.2f} bytes an edge"
         print(f"{job}, {ranks} ranks: {run.rounds} rounds, {sent}, peak {run.peak / MIB:.0f} MiB", flush=True)
 
 

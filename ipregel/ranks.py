@@ -289,7 +289,8 @@ class Ranks:
         self.last_words(f"rank {self.rank}: {self.describe(self._failure)}")
         time.sleep(WATCH_SECONDS)  # for the launcher to pass that on
         self._mpi.COMM_WORLD.Abort(1)
-        raise self._failure
+        time.sleep(ABORT_SECONDS)  # MPICH's may return before the launcher has acted
+        os._exit(1)
 
     def _watch(self) -> None:
         while not self._freed:

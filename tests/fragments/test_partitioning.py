@@ -131,7 +131,7 @@ def test_a_failure_leaves_the_earlier_workspace_and_nothing_else(tmp_path, monke
     def fail(self):
         raise failure
 
-    monkeypatch.setattr(building._Builder, "tables", fail)
+    monkeypatch.setattr(building.Builder, "tables", fail)
     with pytest.raises(raised, match=cause):
         ip.partition(random_graph(5), tmp_path / "space", fragments=3)
     assert os.listdir(tmp_path) == ["space"]
