@@ -16,6 +16,7 @@ from ipregel.incremental.replay.habits import SENDS, habits_of
 from ipregel.incremental.replay.holding import Holding
 from ipregel.incremental.replay.scratch import FIRST_WATCH
 from ipregel.incremental.replay.stopping import Stopping
+from ipregel.incremental.residuals import why_not_mf
 from ipregel.model.outline import has_method
 from ipregel.model.types import dtype_of
 
@@ -132,7 +133,8 @@ class Replaying(Replay):
     @property
     def legacy(self) -> Pace:
         cheap = self.recorded_bytes <= CHEAP_BYTES + CHEAP_BYTES_AN_ARC * self.machine.arcs
-        return Pace(cheap, self.too_many or 2 * self.graph.slots / SMALL_SHARE, self.wasted)
+        needed = self.holding.linear and why_not_mf(self.plan)  # no plain run here would heed the factors
+        return Pace(cheap or bool(needed), self.too_many or 2 * self.graph.slots / SMALL_SHARE, self.wasted)
 
     @property
     def count_changed(self) -> bool:

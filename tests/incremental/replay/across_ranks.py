@@ -4,12 +4,13 @@ Every rank draws the same operations, and rank 0 checks.
 """
 
 import random
+import signal
 import sys
 
 import numpy as np
 import pytest
 from changing import Model
-from mpi_support import case, comm, me
+from mpi_support import case, comm, me, size
 from numpy.lib.recfunctions import structured_to_unstructured
 from replayed_programs import Cheapest, Gossip, Leak, Median, Parity, Routes, Shifted, Smooth, Summit
 
@@ -127,13 +128,13 @@ def large_batches_on_many_threads_equal_one_process():
         graph = ip.Graph.from_edges(sources[kept], targets[kept], weights[kept], vertices=range(3000))
         lives = [ip.Incremental(program, graph, threads=3, policy=policy, restart=flag, comm=comm) for flag in (0, 1)]
         alone = ip.Incremental(program, graph, policy=policy)
-        for size in (3, 8000, 100):
-            chosen = draw.choice(20_000, size, replace=False)
+        for count in (3, 8000, 100):
+            chosen = draw.choice(20_000, count, replace=False)
             batch = ip.Updates(np.where(kept[chosen], "d", "a"), sources[chosen], targets[chosen], weights[chosen])
             kept[chosen] ^= True
             alone.apply(batch)
             for restarts, live in enumerate(lives):
-                assert live.apply(batch).restarted == restarts or size < 8000
+                assert live.apply(batch).restarted == restarts or count < 8000
                 assert (result := live.result) is None or result.to_dict() == alone.result.to_dict()  # exact sums
 
 
@@ -161,3 +162,38 @@ def a_letter_to_no_vertex_names_its_line_and_changes_nothing():
         live.apply([("d", 2)])
     assert (after := live.result) is None or after.to_dict() == before.to_dict()
     live.apply([("d", 2), ("d", 61)])
+
+
+@case
+def changes_that_are_too_small_stop_as_in_one_process():
+    draw, program = random.Random(1), Smooth(slack=0.3)
+    edges = [(draw.randrange(30), draw.randrange(30), 1.0) for _ in range(60)]
+    live = ip.Incremental(program, Model(edges).graph(), restart=False, comm=comm)
+    alone, exact = (ip.Incremental(each, Model(edges).graph(), restart=False) for each in (program, Smooth()))
+    for source, target, _ in edges[:20]:
+        for each in (live, alone, exact):
+            each.apply([("u", source, target, 1.25)])
+        assert (result := live.result) is None or result.to_dict() == alone.result.to_dict()
+    assert alone.result.to_dict() != exact.result.to_dict()
+
+
+@case
+def ctrl_c_on_one_rank_between_supersteps_rolls_all_back():
+    armed = []
+
+    class Interrupted(Gossip):
+        def stop(self, superstep, totals):
+            if superstep == 3 and armed and me == size - 1:
+                signal.raise_signal(signal.SIGINT)
+            return False
+
+    graph = Model([(k, (k * k + 1) % 60, 1.0 + k % 3) for k in range(60)]).graph()
+    live = ip.Incremental(Interrupted(office=2), graph, restart=False, comm=comm)
+    armed.append(True)
+    with pytest.raises(KeyboardInterrupt):
+        live.apply([("d", 21), ("a", 5, 50, 2.0), ("a", 1000, 7)])
+    armed.clear()
+    alone = ip.Incremental(Gossip(office=2), graph, restart=False)
+    for each in (live, alone):
+        each.apply([("a", 22, 51, 3.0), ("d", 5, 26)])
+    assert (result := live.result) is None or result.to_dict() == alone.result.to_dict()
