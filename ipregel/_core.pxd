@@ -2,6 +2,7 @@ include "compiler/templates/runtime.pxi"
 
 cdef enum:
     MAX_CHUNKS = 1024
+    VERTEX_COST = 8  # in arcs, for balancing chunks
     SHARED_WORK = 4096  # with fewer vertices and arcs than this, waking the other threads costs more than it saves
 
 cdef class Machine:
@@ -21,6 +22,7 @@ cdef class Machine:
     cdef bint catching
     cdef dict arrays
 
+    cdef void balance(self, const Rows* rows, int64_t begin, int64_t count, int64_t wanted) noexcept
     cdef Tally work(self, Chunk function, const int64_t* listed, int64_t count, bint shared) noexcept nogil
     cdef Worker* worker(self, int thread, bint shared) noexcept nogil
     cdef bint may_share(self, int64_t items) noexcept nogil
@@ -32,6 +34,10 @@ cdef inline int64_t neighbour_at(const Rows* rows, int64_t arc, bint wide) noexc
     if wide:
         return <int64_t>(<const uint64_t*>rows.neighbours)[arc]
     return <int64_t>(<const uint32_t*>rows.neighbours)[arc]
+
+
+cdef inline int64_t cost_before(const Rows* rows, int64_t row) noexcept nogil:
+    return VERTEX_COST * row + (row_end(rows, row - 1) if rows.starts and row else 0)
 
 
 cdef void* address(object array) except? NULL

@@ -61,7 +61,6 @@ cdef extern from *:
     int pthread_mutex_init(pthread_mutex_t*, void*) nogil
 
 cdef enum:
-    VERTEX_COST = 8  # in arcs, for balancing chunks
     LEAST_CHUNK = 256
     LARGE_WORK = 65536  # items; so many are always worth sharing
     PUSH_COST = 6  # of pushing a message, against looking at an arc while pulling
@@ -139,7 +138,8 @@ cdef class Machine:
             self.run.sides[k].backward = self.run.outgoing if against[k] else self.run.incoming
         self.arcs = arcs * self.run.side_count
         self.wide = wide
-        balance(self, &self.run.sides[0].backward if self.run.sides[0].backward.starts else &self.run.sides[0].forward)
+        cdef const Rows* rows = &self.run.sides[0].backward if self.run.sides[0].backward.starts else &self.run.sides[0].forward
+        self.balance(rows, 0, self.run.ids.count, cost_before(rows, self.run.ids.count) // LEAST_CHUNK)
 
     def attach(self, **arrays):
         cdef void* pointer
@@ -203,6 +203,23 @@ cdef class Machine:
             PyErr_CheckSignals()
             raise KeyboardInterrupt
         return min(faults, default=None)
+
+    cdef void balance(self, const Rows* rows, int64_t begin, int64_t count, int64_t wanted) noexcept:
+        """Cut `count` rows, the first being that of vertex `begin`, into about `wanted` chunks of equal work."""
+        cdef int64_t total = cost_before(rows, count), low, high, middle
+        cdef int k, chunks = max(1, min(<int64_t>MAX_CHUNKS, wanted))
+        self.bound_count, self.bounds[0] = 0, begin
+        for k in range(1, chunks + 1):
+            low, high = self.bounds[self.bound_count] - begin, count
+            while low < high:
+                middle = (low + high) // 2
+                if k == chunks or cost_before(rows, middle) < total // chunks * k:
+                    low = middle + 1
+                else:
+                    high = middle
+            if begin + low > self.bounds[self.bound_count]:
+                self.bound_count += 1
+                self.bounds[self.bound_count] = begin + low
 
     cdef Worker* worker(self, int thread, bint shared) noexcept nogil:
         cdef Worker* worker = self.workers + thread
@@ -299,28 +316,6 @@ cdef void** slot_named(Run* run, str name) except NULL:
     if name == "next_sent": return <void**>&run.next_sent
     if name == "labels": return &run.labels
     raise KeyError(name)
-
-
-cdef inline int64_t cost_before(const Rows* rows, int64_t v) noexcept nogil:
-    return VERTEX_COST * v + (row_end(rows, v - 1) if rows.starts and v else 0)
-
-
-cdef void balance(Machine m, const Rows* rows) noexcept:
-    """Cut the vertices into chunks of about equal work. The cuts depend on the graph alone, not on the threads."""
-    cdef int64_t count = m.run.ids.count, total = cost_before(rows, count), low, high, middle
-    cdef int k, chunks = max(1, min(<int64_t>MAX_CHUNKS, total // LEAST_CHUNK))
-    m.bound_count = 0
-    for k in range(1, chunks + 1):
-        low, high = m.bounds[m.bound_count], count
-        while low < high:
-            middle = (low + high) // 2
-            if k == chunks or cost_before(rows, middle) < total // chunks * k:
-                low = middle + 1
-            else:
-                high = middle
-        if low > m.bounds[m.bound_count]:
-            m.bound_count += 1
-            m.bounds[m.bound_count] = low
 
 
 cdef void sum_weights(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:

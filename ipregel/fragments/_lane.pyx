@@ -3,7 +3,6 @@
 from ipregel._core cimport *
 
 cdef enum:
-    VERTEX_COST = 8  # in arcs, for balancing chunks
     LEAST_CHUNK = 2048
     MOST_CHUNKS = 128
 
@@ -61,9 +60,10 @@ cdef class Lane:
         cdef Rows rows
         cdef Tally tally
         fill_rows(&rows, None if offsets is None else (offsets, None, None, 0), 0)
-        cdef bint shared = balance(self.m, &rows, begin, end - begin) >= VERTEX_COST * SHARED_WORK
+        cdef int64_t total = cost_before(&rows, end - begin)
+        self.m.balance(&rows, begin, end - begin, min(MOST_CHUNKS * (1 + total // 4194304), total // (VERTEX_COST * LEAST_CHUNK)))
         with nogil:
-            tally = self.m.work(<Chunk>function, NULL, -1, shared)
+            tally = self.m.work(<Chunk>function, NULL, -1, total >= VERTEX_COST * SHARED_WORK)
         return tally.active, tally.awake, tally.senders, tally.arcs
 
     def visit(self, size_t function, const int64_t[::1] listed, bint shared):
@@ -83,27 +83,3 @@ def merge_totals(size_t merge, totals, parts):
     cdef int64_t k, size = parts.itemsize
     for k in range(len(parts)):
         (<Merge>merge)(address(totals), part + k * size)
-
-
-cdef inline int64_t cost_before(const Rows* rows, int64_t row) noexcept nogil:
-    return VERTEX_COST * row + (row_start(rows, row) if rows.starts else 0)
-
-
-cdef int64_t balance(Machine m, const Rows* rows, int64_t begin, int64_t count) noexcept:
-    """Cut the rows into chunks of about equal work, whatever the number of threads. Returns all the work."""
-    cdef int64_t total = cost_before(rows, count), low, high, middle
-    cdef int k, chunks = max(1, min(<int64_t>MOST_CHUNKS * (1 + total // 4194304), total // (VERTEX_COST * LEAST_CHUNK)))
-    chunks = min(chunks, <int>MAX_CHUNKS)
-    m.bound_count, m.bounds[0] = 0, begin
-    for k in range(1, chunks + 1):
-        low, high = m.bounds[m.bound_count] - begin, count
-        while low < high:
-            middle = (low + high) // 2
-            if k == chunks or cost_before(rows, middle) < total // chunks * k:
-                low = middle + 1
-            else:
-                high = middle
-        if begin + low > m.bounds[m.bound_count]:
-            m.bound_count += 1
-            m.bounds[m.bound_count] = begin + low
-    return total
