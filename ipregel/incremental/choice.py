@@ -43,12 +43,14 @@ def why_not(name: str, plan: Plan) -> str | None:
 
 def make_policy(name: str, setting: Setting, capacity: int) -> Policy:
     """With room for so many slots, and nothing computed."""
+    setting.agree(why_not(name, setting.plan))
     if name in ("MF", "MP"):
-        policy: Policy = (Residuals if name == "MF" else Parents)(setting)
+        policy: Policy = setting.kinds.get(name, Residuals if name == "MF" else Parents)(setting)
     else:
         from ipregel.incremental import replay
 
         policy = replay.make_policy(name, setting)
+    setting.attach(policy.machine)
     policy.harness.tables.grow(capacity)
     if policy.harness.tables:
         policy.harness.tables.assign(np.flatnonzero(setting.graph.alive()))
@@ -60,8 +62,6 @@ def start_policy(setting: Setting, wanted: str, insist: bool, capacity: int, top
     """The wanted policy, computed from scratch. If it is unsound, an error, or else the best that is not."""
     for name in dict.fromkeys([wanted, *POLICIES] if wanted in POLICIES else POLICIES):
         try:
-            if reason := why_not(name, setting.plan):
-                raise Unsound(reason)
             policy = make_policy(name, setting, capacity)
             with policy.machine:
                 policy.compute(topology)
@@ -75,11 +75,10 @@ def start_policy(setting: Setting, wanted: str, insist: bool, capacity: int, top
 def restore_policy(setting: Setting, name: str, capacity: int, arrays: Mapping[str, np.ndarray]) -> Policy | None:
     """None if the proofs no longer allow it."""
     with contextlib.suppress(Unsound):
-        if not why_not(name, setting.plan):
-            policy = make_policy(name, setting, capacity)
-            with policy.machine:
-                policy.restore(arrays)
-            return policy
+        policy = make_policy(name, setting, capacity)
+        with policy.machine:
+            policy.restore(arrays)
+        return policy
     return None
 
 

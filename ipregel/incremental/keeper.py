@@ -136,8 +136,11 @@ class Keeper(Session):
         """Whether the policy is still sound, now that a weight lies outside the range that was proved."""
         if not self.whole_weights and self._reprove():
             return True
-        self.graph.narrow_weight_range()  # the weight may have gone again
+        self.narrow_weights()  # the weight may have gone again
         return self._reprove()
+
+    def narrow_weights(self) -> None:
+        self.graph.narrow_weight_range()
 
     def _reprove(self) -> bool:
         plan = self._replan()
@@ -156,7 +159,7 @@ class Keeper(Session):
 
     def start_over(self) -> Policy:
         if self.policy.name in ("MV", "ME") and self.plan.typed.outline.form is Form.FIXPOINT:
-            self.graph.narrow_weight_range()  # the weight that ruled out a better policy may be gone
+            self.narrow_weights()  # the weight that ruled out a better policy may be gone
         successor = start_policy(self._setting(self._replan()), self.wanted, False, self.capacity, None)
         self._measure_output(successor)
         return successor

@@ -13,12 +13,13 @@ count that changed), and finds which really differ.
 
 import dataclasses
 import enum
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ipregel._core import Machine
 from ipregel.compiler import ir
 from ipregel.compiler.assembly import Extension
 from ipregel.engine.launch import Launch
@@ -27,6 +28,7 @@ from ipregel.graph._mutable import MutableGraph
 from ipregel.graph.ids import IdMap
 from ipregel.graph.mutable import Names, without_vertices
 from ipregel.incremental._policy import Policy
+from ipregel.incremental.conditions import Unsound
 from ipregel.incremental.tables import Tables
 
 __all__ = ["Harness", "Outcome", "Policy", "Setting", "extend", "grown"]
@@ -48,6 +50,15 @@ class Setting:
     names: Names
     threads: int
     legacy: Any = dataclasses.field(default=None, kw_only=True)  # that attribute of the policy before, if it has one
+    kinds: Mapping[str, Callable[[Any], Policy]] = dataclasses.field(default_factory=dict, kw_only=True)  # for MF, MP
+
+    def agree(self, reason: str | None) -> None:
+        """Raise `Unsound` if there is a reason."""
+        if reason:
+            raise Unsound(reason)
+
+    def attach(self, machine: Machine) -> None:
+        self.graph.attach(machine)
 
 
 class Harness(Launch):

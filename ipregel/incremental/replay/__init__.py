@@ -1,7 +1,6 @@
 """The policies that keep a run's history and replay what a batch disturbs. See docs/replay.md."""
 
 from ipregel.engine.plan import Plan
-from ipregel.errors import Error
 from ipregel.incremental.policy import Policy, Setting
 from ipregel.incremental.replay.code import proofs_of
 from ipregel.incremental.replay.deferring import Pace, Unrecorded
@@ -13,8 +12,6 @@ __all__ = ["make_policy", "why_not_mv"]
 
 def make_policy(name: str, setting: Setting) -> Policy:
     """`name` is MV or ME."""
-    if name == "MV" and (reason := why_not_mv(setting.plan)):
-        raise Error(f"policy MV is unsound for {setting.plan.typed.outline.name}: {reason}")
     if hasattr(setting, "piece"):
         from ipregel.incremental.replay.spreading import SpreadReplaying
 

@@ -59,9 +59,8 @@ class Unrecorded(Policy):
 
 def _fastest_run(setting: Setting) -> Policy:
     for name in ("MF", "MP"):
-        if not choice.why_not(name, setting.plan):
-            with contextlib.suppress(Unsound):
-                return _computed(choice.make_policy(name, setting, setting.graph.slots))
+        with contextlib.suppress(Unsound):
+            return _computed(choice.make_policy(name, setting, setting.graph.slots))
     run = _InSupersteps(setting)
     if run.harness.tables:
         run.harness.tables.grow(setting.graph.slots)

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,13 +24,13 @@ from ipregel.incremental.changes import NO_MEMORY
 from ipregel.incremental.keeper import BUDGET_SHARE, LEAST_BUDGET, UNLIMITED, Keeper
 from ipregel.incremental.policy import Outcome, Policy
 from ipregel.incremental.spread import _piece
-from ipregel.incremental.spread.choice import restore_policy, start_policy
 from ipregel.incremental.spread.cutting import Origin, cut
 from ipregel.incremental.spread.meeting import Meeting
+from ipregel.incremental.spread.parents import SpreadParents
 from ipregel.incremental.spread.piece import NOTHING, Piece, SpreadSetting
 from ipregel.incremental.spread.publishing import Fresh, Total, differing, rows_of, values_of
+from ipregel.incremental.spread.residuals import SpreadResiduals
 from ipregel.incremental.spread.routing import Pinned, Router
-from ipregel.model.outline import Form
 from ipregel.model.programs import Program
 from ipregel.model.types import Array, dtype_of, with_width
 from ipregel.ranks import Ranks
@@ -104,15 +104,11 @@ class SpreadKeeper(Keeper):
         return make_plan(self.program, dataclasses.replace(shell, arc_count=self.piece.edge_count), parse_defines(()))
 
     def _setting(self, plan: Plan) -> SpreadSetting:
-        return SpreadSetting(**vars(super()._setting(plan)), piece=self.piece)
+        kinds = {"MF": SpreadResiduals, "MP": SpreadParents}
+        return SpreadSetting(**vars(super()._setting(plan)) | {"kinds": kinds}, piece=self.piece)
 
     def begin(self, topology: Topology | None, insist: bool) -> None:
-        self._begin(start_policy(self._setting(self.plan), self.wanted, insist, self.capacity))
-
-    def resume(self, name: str, arrays: Mapping[str, np.ndarray]) -> bool:
-        if policy := restore_policy(self._setting(self.plan), name, self.capacity, arrays):
-            self._begin(policy)
-        return policy is not None
+        super().begin(None, insist)
 
     def _measure_output(self, policy: Policy) -> None:
         """Also takes the budget, which is the other thing that `adopt` needs of all ranks."""
@@ -269,22 +265,15 @@ class SpreadKeeper(Keeper):
     def admit_weights(self) -> bool:
         if not self.whole_weights and not self.piece.any(not self._reprove()):
             return True
-        self._narrow_weights()  # the weight may have gone again
+        self.narrow_weights()  # the weight may have gone again
         return not self.piece.any(not self._reprove())
 
-    def _narrow_weights(self) -> None:
+    def narrow_weights(self) -> None:
         graph = self.graph
         graph.narrow_weight_range()
         ends = self.piece.tell(*(graph.least_weight, graph.greatest_weight) if graph.arc_count else [math.nan] * 2)
         known = ends[~np.isnan(ends)]
         self.piece.weights = (float(known.min()), float(known.max())) if len(known) else (1.0, 1.0)
-
-    def start_over(self) -> Policy:
-        if self.policy.name in ("MV", "ME") and self.plan.typed.outline.form is Form.FIXPOINT:
-            self._narrow_weights()
-        successor = start_policy(self._setting(self._replan()), self.wanted, False, self.capacity)
-        self._measure_output(successor)
-        return successor
 
     def _collect(self, policy: Policy) -> tuple[Report, Fresh]:
         """What changed on all ranks, and what this one is to publish."""

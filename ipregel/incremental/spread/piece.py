@@ -9,8 +9,8 @@ A copy is born with its first edge, and dies with its vertex or a batch after it
 shows such births and deaths like any other. A copy that dies says nothing of its vertex, which may live on. A copy that
 gains an edge may be new, and know nothing, so the owner, which sees the same edge in its own delta, must tell it.
 
-**A policy** is the `Policy` of ../policy.py, made from a `SpreadSetting`. `spread/choice.py` makes MV and ME by calling
-`replay.make_policy(name, setting)`, which tells by the setting's type that it runs across ranks.
+**A policy** is the `Policy` of ../policy.py, made from a `SpreadSetting`. MV and ME tell by the setting's type that
+they run across ranks.
 
 - `compute(None)`, `restore` and `update` are collective: every rank enters them, one without vertices or with an
   empty delta too, and must make the same exchanges. `grow`, `commit`, `rollback` and `arrays` are local.
@@ -155,3 +155,9 @@ class Piece:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SpreadSetting(Setting):
     piece: Piece
+
+    def agree(self, reason: str | None) -> None:
+        self.piece.agree(reason)
+
+    def attach(self, machine: Machine) -> None:
+        self.piece.attach(machine)
