@@ -20,7 +20,7 @@ CHUNKS = {
     "compute": ["compute"],
     "push": ["scatter"],
     "selective": ["start", "level", "relax", "fold", "unfold", "grade"],
-    "linear": ["factor", "spread", "sweep"],
+    "linear": ["factor", "spread", "sweep", "even_sweep"],
 }
 STEPS = {Form.SUPERSTEPS: "step_vertex", Form.FIXPOINT: "step_fixpoint"}
 HIDDEN: dict[str, Type] = {"width": INT, "output_width": INT, "zeros": INT}  # parameters that the engine adds

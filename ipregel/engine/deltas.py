@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ipregel._history import History
-from ipregel.engine.launch import Launch
+from ipregel.engine.launch import Launch, sides_of
 
 PUSH_COST = 20  # of pushing a residual along an arc, against reading the arc in a sweep
 ROUNDING = 4  # changes below so many units in the last place of the values are noise
@@ -64,12 +64,15 @@ class Deltas:
 
     def _sweep(self, history: History) -> None:
         launch = self.launch
-        launch.machine.attach(outbox=np.zeros(launch.count, launch.module.sent))
-        launch.scan("sweep")  # only fills the outboxes
+        one_way = len(sides_of(launch.outline.direction, launch.topology)) == 1
+        even = one_way and launch.proofs and launch.proofs.ignores_edge
+        sweep = "even_sweep" if even else "sweep"
+        launch.machine.attach(outbox=np.zeros(launch.count, np.float64 if even else launch.module.sent))
+        launch.scan(sweep)  # only fills the outboxes
         launch.machine.configure(pulling=True)
         least, stalled = math.inf, 0
         while True:
-            change = launch.scan("sweep")
+            change = launch.scan(sweep)
             history.record(launch.count)
             least, stalled = min(least, change), 0 if change < least else stalled + 1
             at_rounding = change <= self._noise(self.mass / (1 - self.factor)) or stalled > 8 / (1 - self.factor)

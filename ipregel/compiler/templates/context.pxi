@@ -115,6 +115,27 @@ cdef inline Edge edge_at(const Rows* rows, int64_t arc, int64_t own, bint incomi
     return edge
 
 
+cdef inline double sum_along(Context* c, const Rows* rows, int64_t index, const double* amounts) noexcept nogil:
+    """Of the neighbours' amounts, in four chains, so that no addition waits for the one before it."""
+    cdef int64_t arc = row_start(rows, index), end = row_end(rows, index), readable = max(end, c.readable)
+    cdef double total = 0, second = 0, third = 0, fourth = 0
+    cdef int lane
+    while arc + 4 <= end:
+        for lane in range(4 if arc + 132 <= readable else 0):
+            ip_prefetch(amounts + neighbour(rows, arc + 128 + lane))
+        total += amounts[neighbour(rows, arc)]
+        second += amounts[neighbour(rows, arc + 1)]
+        third += amounts[neighbour(rows, arc + 2)]
+        fourth += amounts[neighbour(rows, arc + 3)]
+        arc += 4
+    while arc < end:
+        if arc + 128 < readable:
+            ip_prefetch(amounts + neighbour(rows, arc + 128))
+        total += amounts[neighbour(rows, arc)]
+        arc += 1
+    return (total + second) + (third + fourth)
+
+
 cdef inline int64_t id_of(Context* c, int64_t index) noexcept nogil:
     cdef int64_t rank = <int64_t>(<const index_t*>c.run.ids.rank_of)[index] if c.run.ids.rank_of else index
     return c.run.ids.codes[rank] if c.run.ids.codes else c.run.ids.first + rank

@@ -95,3 +95,29 @@ cdef void sweep_chunk(const Run* run, Worker* worker, const int64_t* listed, int
         post(&c, &v)
         (<Sent*>c.run.outbox)[index] = v.outbox
     worker.tally.amount = change
+
+
+cdef void even_sweep_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
+    """The same, where the parameters make `generate` ignore the edge. The outboxes hold its results, as doubles."""
+    cdef Context c
+    cdef Vertex v
+    cdef Value* taken = <Value*>run.values
+    cdef const Side* side = &c.run.sides[0]
+    cdef Value total
+    cdef int64_t index
+    cdef double change = 0
+    enter(&c, run, worker)
+    read_ahead(&c, end)
+    for index in range(begin, end):
+        visit(&c, &v, index)
+        if c.run.pulling:
+            v.value = (<const Value*>c.run.held)[index]
+            total = <Value>(user_init_message(&c, &v) + sum_along(&c, &side.backward, index, <const double*>c.run.outbox))
+            change += fabs(total - taken[index])
+            taken[index] = total
+        v.message = taken[index]
+        if degree(&side.forward, index):
+            (<double*>c.run.outbox)[index] = user_generate(
+                &c, &v, v.message, edge_at(&side.forward, row_start(&side.forward, index), index, side.against)
+            )
+    worker.tally.amount = change

@@ -6,10 +6,6 @@ cdef enum:
     AUDIT  # the residuals are made afresh from their equation
 
 
-cdef enum:
-    AHEAD_OF_SWEEP = 64  # arcs
-
-
 cdef inline void carry(Context* c, Local* s, int64_t index, double amount) noexcept nogil:
     if s.same_along and fan_out(c, index) and not is_copy(s, index):
         amount *= factor_of(c, index, first_edge(c, index))
@@ -17,30 +13,20 @@ cdef inline void carry(Context* c, Local* s, int64_t index, double amount) noexc
 
 
 cdef inline double arriving(Context* c, Local* s, int64_t index) noexcept nogil:
-    cdef const double* carried = s.carried
     cdef const Side* side
     cdef Edge edge
-    cdef double total = 0, second = 0, third = 0, fourth = 0
-    cdef int64_t arc, end
-    cdef int k, lane
+    cdef double total = 0
+    cdef int64_t arc
+    cdef int k
+    if s.same_along:
+        return sum_along(c, &c.run.sides[0].backward, index, s.carried)
     for k in range(c.run.side_count):
         side = &c.run.sides[k]
-        arc, end = row_start(&side.backward, index), row_end(&side.backward, index)
-        while s.same_along and arc + 4 <= end:
-            if arc + AHEAD_OF_SWEEP + 4 <= end:
-                for lane in range(4):
-                    ip_prefetch(carried + neighbour(&side.backward, arc + AHEAD_OF_SWEEP + lane))
-            total += carried[neighbour(&side.backward, arc)]
-            second += carried[neighbour(&side.backward, arc + 1)]
-            third += carried[neighbour(&side.backward, arc + 2)]
-            fourth += carried[neighbour(&side.backward, arc + 3)]
-            arc += 4
-        while arc < end:
+        for arc in range(row_start(&side.backward, index), row_end(&side.backward, index)):
             edge = edge_at(&side.backward, arc, index, not side.against)
-            if s.same_along or not is_copy(s, edge.far_end):
-                total += carried[edge.far_end] * (1.0 if s.same_along else factor_of(c, edge.far_end, edge))
-            arc += 1
-    return (total + second) + (third + fourth)
+            if not is_copy(s, edge.far_end):
+                total += s.carried[edge.far_end] * factor_of(c, edge.far_end, edge)
+    return total
 
 
 cdef void load_chunk(const Run* run, Worker* worker, const int64_t* listed, int64_t begin, int64_t end) noexcept nogil:
@@ -66,6 +52,7 @@ cdef void haul_chunk(const Run* run, Worker* worker, const int64_t* listed, int6
     cdef int64_t index
     cdef double amount, total = 0
     enter(&c, run, worker)
+    c.readable = row_end(&run.sides[0].backward, end - 1)  # most rows follow one another, and their slack does no harm
     for index in range(begin, end):
         if not s.delta.alive[index] or is_copy(s, index):
             continue
