@@ -12,7 +12,7 @@ namespace mutation {
 
 class Bulk {
 public:
-    static constexpr int64_t FEWEST = 4096, MOST = 1 << 21;  // operations; the most leaves time to hear a Ctrl-C
+    static constexpr int64_t FEWEST = 4096, MOST = 1 << 19;  // operations; more would only need larger buffers
 
     /* How many operations from the first can go together. Deleting a vertex or widening the weights commutes with nothing. */
     template <class Operation> static int64_t reach(const Store &store, const Operation *operations, int64_t count) {
@@ -31,7 +31,7 @@ public:
         if (store.journal.size() + halves[0].size() > store.journal.capacity())
             Store::make_room(store.journal, halves[0].size() + later);
         for (int side = 0; side <= store.directed; side++) {
-            sort_by_key(halves[side], spare, store.slots.count, [](const Half &half) { return half.row; });
+            sort_by_key(halves[side], spare, store.slots.count, store.threads, [](const Half &half) { return half.row; });
             make_room(side ? store.reverse : store.out, halves[side]);
         }
         for (int side = 0; side <= store.directed; side++)

@@ -375,7 +375,7 @@ private:
             return a.target != b.target ? a.target < b.target : compare(a.weight, b.weight) < 0;
         };
         if (net.size() < 512) return std::sort(net.begin(), net.end(), ahead);
-        sort_by_key(net, spare, slots.count, [](const Change &arc) { return arc.source; });
+        sort_by_key(net, spare, slots.count, threads, [](const Change &arc) { return arc.source; });
         for (auto run = net.begin(), end = run; run != net.end(); run = end) {
             while (end != net.end() && end->source == run->source) ++end;
             if (end - run > 1) std::sort(run, end, ahead);

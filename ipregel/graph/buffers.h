@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <memory>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
 namespace mutation {
@@ -47,17 +48,30 @@ template <class T> struct Uncleared : std::allocator<T> {
 template <class T> using Buffer = std::vector<T, Uncleared<T>>;
 
 /* A stable sort by digits, for keys from 0 to below `limit`. */
-template <class T, class Key> void sort_by_key(Buffer<T> &items, Buffer<T> &spare, int64_t limit, Key key) {
-    int bits = 64 - __builtin_clzll(std::max<int64_t>(limit - 1, 1)), most = items.size() < 1 << 14 ? 8 : 12;
+template <class T, class Key> void sort_by_key(Buffer<T> &items, Buffer<T> &spare, int64_t limit, int threads, Key key) {
+    size_t count = items.size();
+    int bits = 64 - __builtin_clzll(std::max<int64_t>(limit - 1, 1)), most = count < 1 << 14 ? 8 : 12;
     int passes = (bits + most - 1) / most, width = (bits + passes - 1) / passes;
-    std::vector<size_t> places((1 << width) + 1);
-    spare.resize(items.size());
+    int parts = std::min<size_t>(threads, count / 16384 + 1);
+    std::vector<size_t> places(size_t(parts) << width);  // by part, and then by digit
+    spare.resize(count);
     for (int shift = 0; shift < bits; shift += width) {
-        auto digit = [&](const T &item) { return key(item) >> shift & ((1 << width) - 1); };
+        auto each = [&](auto action) {
+#pragma omp parallel for num_threads(threads) if (parts > 1)
+            for (int part = 0; part < parts; part++) {
+                size_t *own = &places[size_t(part) << width], mask = (1 << width) - 1;
+                for (size_t k = count * part / parts, end = count * (part + 1) / parts; k < end; k++)
+                    action(items[k], own[key(items[k]) >> shift & mask]);
+            }
+        };
         std::fill(places.begin(), places.end(), 0);
-        for (const T &item : items) places[digit(item) + 1]++;
-        for (size_t k = 1; k < places.size(); k++) places[k] += places[k - 1];
-        for (const T &item : items) spare[places[digit(item)]++] = item;
+        each([](const T &, size_t &tally) { tally++; });
+        for (size_t digit = 0, before = 0; digit < size_t(1) << width; digit++)
+            for (size_t part = 0; part < (size_t)parts; part++) {
+                size_t tally = std::exchange(places[(part << width) + digit], before);
+                before += tally;
+            }
+        each([&](const T &item, size_t &place) { spare[place++] = item; });
         items.swap(spare);
     }
 }

@@ -106,7 +106,9 @@ class Keeper(Session):
         self.plan, self.has_tables = policy.harness.plan, bool(policy.harness.tables)
         self.unmeasured = isinstance(self.output, Array) and not self.graph.vertex_count
         self._allow(policy.harness.proofs)
-        work = max(policy.edges_touched + policy.vertices_touched, policy.machine.arcs + self.graph.slots)
+        work = policy.machine.arcs + self.graph.slots
+        if not isinstance(policy, Residuals):  # whose budget only tells a huge batch, after which it would sweep anyway
+            work = max(work, policy.edges_touched + policy.vertices_touched)
         self.budget = work // BUDGET_SHARE + LEAST_BUDGET if self.restart else UNLIMITED
         if isinstance(policy, Residuals) and self.drift >= 0 and "output" not in self.plan.typed.methods:
             policy.share(divisor=self.divisor_cell)
