@@ -5,6 +5,7 @@ Half of the updates insert edges that were held out of the graph, and half delet
 
 import argparse
 import functools
+import itertools
 import json
 import tempfile
 import time
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 import ipregel as ip
-from benchmarks import measure
+from benchmarks import chart, measure
 from benchmarks.answers import WrongAnswer
 from benchmarks.incremental_workloads import Changing, seconds_from_scratch, timed
 from benchmarks.measure import Report
@@ -93,6 +94,10 @@ def batches(changing: Changing, options: argparse.Namespace, report: Report) -> 
         seconds = trial.batches(size, count, options.patience)
         wanted = target if changing.workload.family == "kron" else None
         report.ratio(f"{trial.title}, batches of {size:,}: speed-up", trial.scratch / seconds.mean(), least=wanted)
+        if app == "delta_pagerank":  # power iteration may reach the same answer sooner
+            rival = apps.PageRank(tolerance=trial.program.tolerance)
+            other = seconds_from_scratch(rival, changing.graph, changing.threads)
+            report.ratio(f"{trial.title}: speed-up over pagerank's {other:.2f} s", other / seconds.mean(), least=wanted)
         if options.check:
             trial.check()
 
@@ -124,11 +129,22 @@ def rates(changing: Changing, options: argparse.Namespace, report: Report) -> No
         trial.check()
 
 
+def report_history(trial: Trial, report: Report) -> None:
+    """The run of `pagerank` has a value for each vertex in each superstep, and a message on each arc in each round."""
+    keeper, rounds, count = trial.live._keeper, trial.program.rounds, trial.changing.graph.vertex_count
+    held, title = keeper.policy.nbytes + keeper.published.nbytes, f"{trial.title} under {trial.live.policy}"
+    had = 8 * (count * (rounds + 1) + keeper.graph.arc_count * rounds)
+    report.ratio(f"{title}: bytes a vertex", held / count)
+    report.ratio(f"{title}: memory over the run's values and messages", held / had, most=2)
+
+
 def curves(changing: Changing, options: argparse.Namespace, report: Report) -> None:
     rebuild, name = changing.seconds_to_rebuild(), changing.workload.name
     print(f"{name}: rebuilding takes {rebuild:.2f} s")
     for policy in options.policies:
         trial = Trial(changing, CURVES[policy], policy)
+        if policy in ("MV", "ME"):
+            report_history(trial, report)
         sizes = [10**power for power in range(7) if 10**power <= changing.largest_batch]
         times = {size: trial.batches(size, 200, options.patience / 5) for size in sizes}
         slowest = max(seconds.max() for seconds in times.values()) / (rebuild + trial.scratch)
@@ -189,26 +205,12 @@ def graphbolt(changing: Changing, options: argparse.Namespace, report: Report) -
 
 def plot(path: Path, graphs: list[Changing]) -> None:
     """Of the curves that were last measured on these graphs."""
-    import matplotlib
-
-    matplotlib.use("svg")
-    from matplotlib import pyplot
-
-    matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "ipregel", "font.family": "sans-serif"})
-    figure, panels = pyplot.subplots(1, len(graphs), figsize=(4.5 * len(graphs), 3.8), sharey=True, squeeze=False)
-    for panel, changing in zip(panels[0], graphs, strict=True):
-        for policy, marker in zip(CURVES, "os^v", strict=True):
-            curve = json.loads((changing.folder / f"curve-{policy}.json").read_text())
-            points = curve["speed-ups"]
-            panel.loglog(
-                list(map(int, points)), list(points.values()), marker=marker, label=f"{policy}: {curve['app']}"
-            )
-        panel.axhline(1, color="grey", linewidth=0.8)
-        panel.set(title=changing.workload.name, xlabel="updates in a batch")
-        panel.minorticks_off()
-    panels[0][0].set_ylabel("speed-up over a run from scratch")
-    panels[0][-1].legend(frameon=False)
-    figure.savefig(path, bbox_inches="tight", metadata={"Date": None, "Creator": None})
+    found: dict[str, dict[str, dict[int, float]]] = {}
+    for changing, policy in itertools.product(graphs, CURVES):
+        curve = json.loads((changing.folder / f"curve-{policy}.json").read_text())
+        points = {int(size): speed_up for size, speed_up in curve["speed-ups"].items()}
+        found.setdefault(changing.workload.name, {})[f"{policy}: {curve['app']}"] = points
+    chart.draw_curves(path, found)
 
 
 SUITES = {"batches": batches, "rates": rates, "curves": curves, "floods": floods, "graphbolt": graphbolt}
