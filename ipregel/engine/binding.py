@@ -18,13 +18,17 @@ from ipregel.model.programs import Program, fields_of, parameters_of
 from ipregel.model.types import Record, Scalar, Type, is_path, stored_type, without_none
 
 P = TypeVar("P", bound=Program[Any, Any])
+CONVERTERS = {"networkx": "from_networkx", "scipy": "from_scipy", "pandas": "from_frame", "polars": "from_frame"}
 
 
 def bind(program: P, graph: Graph) -> P:
     """A copy of the program on which `setup` has run. The caller's own can go on to another graph."""
     check_instance(program)
     if not isinstance(graph, Graph):
-        raise UsageError(f"a run needs an ip.Graph, such as ip.read_graph(path) gives, not {type(graph).__name__}")
+        library = type(graph).__module__.partition(".")[0]
+        maker = f"ip.Graph.{CONVERTERS[library]}(graph)" if library in CONVERTERS else "ip.read_graph(path)"
+        given = f"{library}.{type(graph).__name__}".removeprefix("builtins.")
+        raise UsageError(f"a run needs an ip.Graph, such as {maker} gives, not {given}")
     bound, ids = copy.copy(program), graph._topology.ids
     check_fields(bound, ids)
     unset = [name for name in parameters_of(type(bound)) if not hasattr(bound, name)]

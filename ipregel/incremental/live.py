@@ -6,7 +6,7 @@ import itertools
 import numbers
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 
@@ -244,6 +244,9 @@ class Incremental:
             keeper, lineage, live._metadata = saving.load(path, program, threads, ranks)
         live._take(keeper, lineage, time.perf_counter() - started)
         return live
+
+    def __getstate__(self) -> NoReturn:
+        raise UsageError("an Incremental cannot be pickled or copied: use its `save`, and `ip.Incremental.load`")
 
     def __repr__(self) -> str:
         graph, name = self._across.piece if self._across else self._keeper.graph, self._lineage.name

@@ -60,6 +60,7 @@ class Untyped(ip.VertexProgram):
         (lambda: PageRank(dampening=1), "no parameter 'dampening'"),
         (lambda: ip.run(PageRank, GRAPH), "needs an instance"),
         (lambda: ip.run(PageRank(), "g.txt"), "ip.Graph"),
+        (lambda: ip.run(PageRank(), GRAPH.to_networkx()), "from_networkx.* not networkx"),
         (lambda: ip.run(PageRank(damping="high"), GRAPH), "damping must be a number"),
         (lambda: ip.run(PageRank(rounds=1.5), GRAPH), "rounds must be a whole number"),
         (lambda: ip.run(PageRank(dangling="keep"), GRAPH), "dangling must be one of"),

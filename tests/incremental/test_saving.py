@@ -1,6 +1,7 @@
 """`save` and `load`."""
 
 import math
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,21 @@ def saved(tmp_path):
 def test_version_1_still_loads():
     live = ip.Incremental.load(STORED / "version-1.state", apps.ShortestPaths())
     assert live.result.to_dict() == {"A": 7, "a": 0, "b": 1, "c": 3} and live._metadata == {"line": 2}
+
+
+@pytest.mark.parametrize(("policy", "program"), [("MF", apps.PageRank(tolerance=1e-9)), ("MV", apps.GCN(width=2))])
+def test_so_does_version_1_under_other_policies(policy, program):
+    live, fresh = ip.Incremental.load(STORED / f"version-1-{policy}.state", program), ip.Incremental(program, GRAPH)
+    fresh.apply([("a", "A", "c", 4), ("d", "d")])
+    for each in (live, fresh):
+        each.apply([("a", "A", "a")])
+    assert live.policy == policy and live.result.ids.tolist() == ["A", "a", "b", "c"]
+    assert live.result.values == pytest.approx(fresh.result.values, rel=1e-5)
+
+
+def test_pickling_points_to_save():
+    with pytest.raises(ip.Error, match="use its `save`"):
+        pickle.dumps(ip.Incremental(apps.ShortestPaths(), GRAPH))
 
 
 def test_a_default_stays_bound_to_the_initial_graph(saved, caplog):
