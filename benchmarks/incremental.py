@@ -132,7 +132,8 @@ def rates(changing: Changing, options: argparse.Namespace, report: Report) -> No
 def report_history(trial: Trial, report: Report) -> None:
     """The run of `pagerank` has a value for each vertex in each superstep, and a message on each arc in each round."""
     keeper, rounds, count = trial.live._keeper, trial.program.rounds, trial.changing.graph.vertex_count
-    held, title = keeper.policy.nbytes + keeper.published.nbytes, f"{trial.title} under {trial.live.policy}"
+    history: Any = keeper.policy
+    held, title = history.nbytes + keeper.published.nbytes, f"{trial.title} under {history.name}"
     had = 8 * (count * (rounds + 1) + keeper.graph.arc_count * rounds)
     report.ratio(f"{title}: bytes a vertex", held / count)
     report.ratio(f"{title}: memory over the run's values and messages", held / had, most=2)

@@ -104,8 +104,8 @@ class SpreadKeeper(Keeper):
         return make_plan(self.program, dataclasses.replace(shell, arc_count=self.piece.edge_count), parse_defines(()))
 
     def _setting(self, plan: Plan) -> SpreadSetting:
-        kinds = {"MF": SpreadResiduals, "MP": SpreadParents}
-        return SpreadSetting(**vars(super()._setting(plan)) | {"kinds": kinds}, piece=self.piece)
+        setting = dataclasses.replace(super()._setting(plan), kinds={"MF": SpreadResiduals, "MP": SpreadParents})
+        return SpreadSetting(**vars(setting), piece=self.piece)
 
     def begin(self, topology: Topology | None, insist: bool) -> None:
         super().begin(None, insist)
