@@ -178,9 +178,9 @@ cdef class Replay(Logs):
 
     cdef Tally work(self, Chunk function, const void* listed, int64_t count, bint shared) noexcept:
         cdef Tally tally
-        if shared:
+        if shared or self.interruptible and count:  # a loop of the user's must not hold other threads up
             with nogil:
-                tally = self.machine.work(function, <const int64_t*>listed, count, True)
+                tally = self.machine.work(function, <const int64_t*>listed, count, shared)
         else:
             tally = self.machine.work(function, <const int64_t*>listed, count, False)
         self.edges_touched += tally.arcs
