@@ -7,11 +7,14 @@ import io
 import itertools
 import os
 import runpy
+import signal
 import subprocess
 import sys
 import textwrap
+import threading
 
 import numpy as np
+import pytest
 import scipy.sparse
 from scipy.sparse import csgraph
 
@@ -99,3 +102,29 @@ def help_of(name, first=None):
     with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
         importlib.import_module(f"ipregel.cli.{name}").main([*words, "--help"])
     return printed.getvalue()
+
+
+measures_memory = pytest.mark.skipif(
+    sys.platform != "linux" or "libasan" in os.environ.get("LD_PRELOAD", ""), reason="needs Linux's own allocator"
+)
+
+
+@contextlib.contextmanager
+def ended_by_ctrl_c():
+    """Presses again if need be, since Python drops an exception that lands in a finaliser."""
+    ended = threading.Event()
+
+    def press():
+        for pause in itertools.chain([0.5], itertools.repeat(30)):
+            if ended.wait(pause):
+                return
+            os.kill(os.getpid(), signal.SIGINT)
+
+    presser = threading.Thread(target=press)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            presser.start()
+            yield
+    finally:
+        ended.set()
+        presser.join()

@@ -7,7 +7,7 @@ import pytest
 
 import ipregel as ip
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 LAYERS = [  # each part may import those of the rows below its own
     "__main__",
     "cli nx_backend",

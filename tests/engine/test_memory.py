@@ -4,12 +4,9 @@ import os
 import subprocess
 import sys
 
-import pytest
-from cases import write_program
+from cases import measures_memory, write_program
 
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or "libasan" in os.environ.get("LD_PRELOAD", ""), reason="needs Linux's own allocator"
-)
+pytestmark = measures_memory
 
 JOBS = """
 import os

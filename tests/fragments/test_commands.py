@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import measures_memory
 from ipregel.apps import ConnectedComponents, PageRank
 
 import ipregel as ip
@@ -17,7 +18,6 @@ from ipregel.formats import native
 from ipregel.fragments.memory import parse_size
 from ipregel.graph import generate
 
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 REPORT_PEAK = """
 import atexit, ipregel.cli
 atexit.register(lambda: print(next(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line)))
@@ -72,7 +72,7 @@ def test_from_standard_input_to_standard_output():
     assert "give --simple to `ipregel partition`" in refusal("run", "cc", "space", "out", "--simple", status=2)
 
 
-@linux_only
+@measures_memory
 def test_the_budget_bounds_the_peak(large):
     graph, folder = large
     peak, _ = peak_of("partition", folder / "graph", "space", "--memory", "90M")
@@ -84,7 +84,7 @@ def test_the_budget_bounds_the_peak(large):
     assert sorted(os.listdir()) == ["out.npz", "space"]
 
 
-@linux_only
+@measures_memory
 def test_a_budget_that_is_too_small_says_what_would_do(large):
     _, folder = large
     said = refusal("run", "cc", folder / "whole", "out.npz", "--memory", "90M")
@@ -95,6 +95,7 @@ def test_a_budget_that_is_too_small_says_what_would_do(large):
     assert re.search(r"with --memory \d+M, \d+ fragments", refusal("run", "cc", "space", "other", "--memory", "1M"))
 
 
+@measures_memory
 def test_a_disk_that_fills_up(large):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))

@@ -1,13 +1,12 @@
 """Vertex programs and kernels give the same answer on fragments as on the whole graph."""
 
 import math
-import os
-import signal
 import threading
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from cases import ended_by_ctrl_c
 from fragment_support import (
     PARTITIONERS,
     Median,
@@ -125,11 +124,8 @@ def test_an_interrupt_ends_a_loop_in_compiled_code(tmp_path, partitioner, concur
     workspace = ip.partition(graph, tmp_path / "space", fragments=5, partitioner=partitioner)
     ip.run(everything(graph), workspace, max_supersteps=1)
     before = threading.active_count()
-    timer = threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT])
-    with pytest.raises(KeyboardInterrupt):
-        timer.start()
+    with ended_by_ctrl_c():
         ip.run(everything(graph, spins=True), workspace, concurrent=concurrent)
-    timer.join()
     assert threading.active_count() == before
 
 

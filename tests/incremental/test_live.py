@@ -2,13 +2,12 @@
 
 import logging
 import math
-import os
 import signal
-import threading
 
 import numpy as np
 import pytest
 import scipy.sparse.csgraph
+from cases import ended_by_ctrl_c
 from changing import Model
 from live_programs import Blur, Claims, Echo, Label, Road, Tolls
 
@@ -204,14 +203,10 @@ class Stuck(Tolls):
 
 
 def test_ctrl_c_reaches_a_loop_in_the_users_code():
-    live = ip.Incremental(Stuck(fares=ip.PerVertex([3], [0.0], 50.0)), Model(PATH).graph())
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            live.apply([("a", 9, 3, 13.0)])
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    graph = Model([*PATH, (5, 6, 14.0)]).graph()  # with such a weight, the batch needs no new proof or build
+    live = ip.Incremental(Stuck(fares=ip.PerVertex([3], [0.0], 50.0)), graph)
+    with ended_by_ctrl_c():
+        live.apply([("a", 9, 3, 13.0)])
     assert news(live.apply([("a", 8, 3, 4.0)])) == {8: 4}
 
 

@@ -57,6 +57,7 @@ def test_a_run_that_dies_again_and_again(through_pipe, saving_often, patch, monk
     assert results() == versions and [path.name for path in Path("saved").iterdir()] == ["state"]
 
 
+@pytest.mark.usefixtures("capfd")  # --changes needs a real descriptor
 def test_transactions_from_a_pipe_keep_their_bounds_after_a_kill():
     lines, versions = history(12)
     with started("--updates", "-", "--changes", *SAVED) as process:
